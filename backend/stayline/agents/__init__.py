@@ -1,0 +1,1 @@
+"""The agents that Stayline can talk to."""

@@ -1,0 +1,1 @@
+"""Speech in and out: decoding, recognition, spoken text and voices."""
