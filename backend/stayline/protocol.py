@@ -1,0 +1,296 @@
+"""Every message on the socket. docs/protocol.md explains them."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Raw, Struct
+
+PROTOCOL_VERSION = 1
+# Events in `session_restored`; the rest of a backlog follows as frames.
+RESTORE_PAGE = 200
+
+CLOSE_GOING_AWAY = 1001
+CLOSE_LIMIT = 1008
+CLOSE_RESTARTING = 1012
+CLOSE_TRY_LATER = 1013
+CLOSE_TAKEN_OVER = 4001
+CLOSE_REVOKED = 4003
+CLOSE_TOO_SLOW = 4008
+
+Id = Annotated[str, Meta(min_length=1, max_length=128)]
+Name = Annotated[str, Meta(min_length=1, max_length=256)]
+Count = Annotated[int, Meta(ge=0, le=2**53 - 1)]
+SampleRate = Annotated[int, Meta(ge=8000, le=48000)]
+AudioFormat = Literal["pcm16", "webm", "mp4", "ogg", "wav", "flac", "mp3"]
+Reason = Literal["continuation", "follow_up", "correction", "proactive"]
+TurnStatus = Literal["done", "no_speech", "cancelled", "interrupted", "failed"]
+SessionState = Literal["idle", "processing"]
+
+
+class Frame(Struct, tag_field="type", omit_defaults=True, kw_only=True):
+    """A JSON text frame. Fields that hold their default are left out."""
+
+
+# Client to server
+
+
+class TurnFrame(Frame, kw_only=True):
+    client_msg_id: Id | None = None
+    conversation: Name | None = None
+    timezone: Name | None = None
+    voice: Name | None = None
+
+
+class Text(TurnFrame, tag="text", kw_only=True):
+    content: str
+
+
+class AudioStart(TurnFrame, tag="audio_start", kw_only=True):
+    format: AudioFormat
+    sample_rate: SampleRate = 16000
+    offset: Count = 0
+    auto_end: bool = False
+    language: Name | None = None
+
+
+class AudioEnd(Frame, tag="audio_end"):
+    bytes: Count | None = None
+
+
+class Cancel(Frame, tag="cancel"):
+    turn_id: Id | None = None
+    # Drop the upload and leave the session's turns running.
+    upload_only: bool = False
+
+
+class Ack(Frame, tag="ack"):
+    message_id: Id | None = None
+    seq: Count | None = None
+
+
+class Reconnect(Frame, tag="reconnect"):
+    session_id: Name
+    last_seq: Count | None = None
+
+
+class Ping(Frame, tag="ping"):
+    pass
+
+
+ClientFrame = Text | AudioStart | AudioEnd | Cancel | Ack | Reconnect | Ping
+
+
+# Server to client, queued
+
+
+class Segment(Struct, omit_defaults=True):
+    text: str
+    audio_url: str | None = None
+
+
+class Event(Frame, kw_only=True):
+    """Stored before it is sent, and sent until acked. Each session numbers it with its `seq`."""
+
+    message_id: str
+    conversation: str
+    ts: float
+    turn_id: str | None = None
+    seq: int | None = None
+
+
+class UserEvent(Event, kw_only=True):
+    text: str
+    client_msg_id: str | None = None
+    identity: str | None = None
+
+
+class UserMessage(UserEvent, tag="user_message"):
+    pass
+
+
+class FinalTranscript(UserEvent, tag="final_transcript"):
+    pass
+
+
+class AgentEvent(Event, kw_only=True):
+    text: str
+    segments: list[Segment]
+    more_coming: bool
+    audio_url: str | None = None
+
+
+class ResponseComplete(AgentEvent, tag="response_complete"):
+    pass
+
+
+class ServerMessage(AgentEvent, tag="server_message", kw_only=True):
+    reason: Reason
+
+
+class TurnComplete(Event, tag="turn_complete", kw_only=True):
+    status: TurnStatus
+    error: str | None = None
+    error_code: str | None = None
+    client_msg_id: str | None = None
+
+
+QueuedEvent = UserMessage | FinalTranscript | ResponseComplete | ServerMessage | TurnComplete
+
+
+# Server to client, live
+
+
+class Limits(Struct, frozen=True, kw_only=True):
+    text_bytes: int
+    frame_bytes: int
+    audio_seconds: float
+    upload_bytes: int
+    reply_chars: int
+    json_depth: int
+    sessions: int
+    waiting_turns: int
+    frames_per_second: int
+    failed_sign_ins: int
+    queue_events: int
+    queue_ttl: float
+    session_ttl: float
+
+
+class UploadProgress(Struct):
+    client_msg_id: str
+    bytes: int
+
+
+class OpenTurn(Struct, omit_defaults=True):
+    """A turn that has not ended, with the message that it is writing."""
+
+    turn_id: str
+    conversation: str
+    client_msg_id: str | None = None
+    message_id: str | None = None
+    text: str = ""
+    segments: list[Segment] = []
+
+
+class Ready(Frame, tag="ready", kw_only=True):
+    session_id: str
+    protocol: int
+    limits: Limits
+    conversation: str
+    turns: list[OpenTurn]
+
+
+class SessionRestored(Frame, tag="session_restored", kw_only=True):
+    session_id: str
+    state: SessionState
+    pending_messages: list[Raw]
+    missed: int
+    partial_transcript: str
+    partial_response: str
+    # The last event that this frame accounts for, whether pending, missed or acked.
+    last_seq: int
+    limits: Limits
+    conversation: str
+    turns: list[OpenTurn]
+    upload: UploadProgress | None = None
+
+
+class SessionExpired(Frame, tag="session_expired"):
+    session_id: str
+    reason: Literal["unknown", "resync"]
+
+
+class Accepted(Frame, tag="accepted"):
+    client_msg_id: str
+    turn_id: str
+    conversation: str
+
+
+class PartialTranscript(Frame, tag="partial_transcript"):
+    text: str
+    client_msg_id: str
+    conversation: str
+
+
+class SpeechEnded(Frame, tag="speech_ended"):
+    client_msg_id: str
+    conversation: str
+
+
+class ResponseChunk(Frame, tag="response_chunk", kw_only=True):
+    text: str
+    accumulated: str
+    final: bool
+    message_id: str
+    turn_id: str
+    conversation: str
+
+
+class SpeechSegment(Frame, tag="speech_segment", kw_only=True):
+    message_id: str
+    index: int
+    text: str
+    turn_id: str
+    conversation: str
+    audio_url: str | None = None
+
+
+class ProcessingStatus(Frame, tag="processing_status", kw_only=True):
+    message: str
+    elapsed_seconds: float
+    turn_id: str
+    conversation: str
+
+
+class Pong(Frame, tag="pong"):
+    state: SessionState
+    last_seq: int
+
+
+class Error(Frame, tag="error"):
+    code: str
+    message: str
+    client_msg_id: str | None = None
+    # The same input may be accepted later, so the client should keep it.
+    retry: bool = False
+    # With `bad_offset`: where the upload can go on.
+    bytes: int | None = None
+
+
+LiveFrame = (
+    Ready
+    | SessionRestored
+    | SessionExpired
+    | Accepted
+    | PartialTranscript
+    | SpeechEnded
+    | ResponseChunk
+    | SpeechSegment
+    | ProcessingStatus
+    | Pong
+    | Error
+)
+
+
+# History
+
+
+class HistoryMessage(Struct, omit_defaults=True, kw_only=True):
+    message_id: str
+    role: Literal["user", "assistant", "system"]
+    text: str
+    conversation: str
+    ts: float
+    turn_id: str | None = None
+    client_msg_id: str | None = None
+    identity: str | None = None
+    reason: Reason | None = None
+    audio_url: str | None = None
+    segments: list[Segment] = []
+    # On the message that began a turn, once that turn has ended.
+    status: TurnStatus | None = None
+    error: str | None = None
+
+
+class HistoryPage(Struct):
+    messages: list[HistoryMessage]
+    has_more: bool
