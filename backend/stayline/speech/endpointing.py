@@ -1,0 +1,25 @@
+"""How long a pause must be to end a hands-free turn, judging by the words before it."""
+
+import re
+
+# Whisper puts a full stop after half a sentence too, so punctuation cannot make this shorter.
+SHORTEST_PAUSE_SECONDS = 0.95
+UNFINISHED_PAUSE_SECONDS = 2.0
+
+_TRAILS_OFF = re.compile(r"(\.\.\.|[…,;:，、–—-])$")
+_LAST_WORD = re.compile(r"([\w']+)[.\s]*$")
+_LEADS_ON = {
+    "en": "a an the and or but because if than my your our their to of for with from at about "
+    "into um uh er erm",
+    "de": "und oder aber weil dass wenn der dem den eine einen einem für von zum zur äh ähm",
+    "es": "y o pero porque que el la los las un una de del con para por en mi",
+    "fr": "et ou mais que le la les un une de du des avec pour dans mon ma euh",
+    "pt": "e ou mas porque que o a os as um uma de do da com para em meu minha",
+}
+
+
+def closing_pause_seconds(text: str, language: str) -> float:
+    last_word = _LAST_WORD.search(text[-40:].lower())
+    leads_on = last_word is not None and last_word[1] in _LEADS_ON.get(language, "").split()
+    unfinished = leads_on or _TRAILS_OFF.search(text)
+    return UNFINISHED_PAUSE_SECONDS if unfinished else SHORTEST_PAUSE_SECONDS

@@ -1,0 +1,103 @@
+"""Whisper, for pieces of speech shorter than its 30 s window. Everything here blocks."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+from faster_whisper import WhisperModel
+from faster_whisper.tokenizer import Tokenizer
+from faster_whisper.transcribe import get_compression_ratio, get_suppressed_tokens
+
+from stayline.errors import SetupError
+from stayline.speech.decoding import RATE, Samples
+
+_BEAM = 5
+_PEAK = 0.5
+_FULL_WINDOW_SECONDS = 30
+# Encoding padding is most of Whisper's work, but with too little of it Whisper repeats itself.
+_SHORTEST_WINDOW_SECONDS = 10
+_PADDING_SECONDS = 3
+# A short window's result is kept only within these bounds.
+_LOWEST_LOG_PROBABILITY = -0.6
+_HIGHEST_NO_SPEECH = 0.5
+_HIGHEST_COMPRESSION = 1.8
+_TOKENS_PER_SECOND = 10
+
+
+class Recognizer:
+    def __init__(self, folder: Path, *, short_window: bool) -> None:
+        """`short_window` is for models on which that shortcut has been measured."""
+        try:
+            self._whisper = WhisperModel(str(folder), device="cpu", compute_type="int8")
+        except Exception as error:  # The tokenizer library raises plain Exception.
+            cause = str(error).partition("\n")[0]
+            raise SetupError(
+                f"Cannot load the speech model in {folder} ({cause}). "
+                "Fetch it again, or choose another with --stt-model."
+            ) from error
+        self._short_window = short_window
+        self.languages: tuple[str, ...] = tuple(self._whisper.supported_languages)
+
+    def final(self, samples: Samples, language: str) -> str:
+        samples = _levelled(samples)
+        if self._short_window:
+            text, sure = self._single_pass(samples, language, _BEAM)
+            if sure and not _repeats_itself(text):
+                return _if_words(text)
+        segments, _ = self._whisper.transcribe(
+            samples, language, beam_size=_BEAM, condition_on_previous_text=False
+        )
+        return _if_words("".join(segment.text for segment in segments))
+
+    def draft(self, samples: Samples, language: str) -> str:
+        """A cheap guess, to show while the user speaks."""
+        text, _ = self._single_pass(_levelled(samples), language, beam=1)
+        return "" if _repeats_itself(text) else _if_words(text)
+
+    def _single_pass(self, samples: Samples, language: str, beam: int) -> tuple[str, bool]:
+        """The text, and whether the model is sure of it."""
+        whisper = self._whisper
+        seconds = math.ceil(len(samples) / RATE)
+        window = _FULL_WINDOW_SECONDS
+        if self._short_window:
+            window = min(window, max(_SHORTEST_WINDOW_SECONDS, seconds + _PADDING_SECONDS))
+        features = whisper.feature_extractor(samples)[:, :-1]
+        padding = window * whisper.frames_per_second - features.shape[1]
+        tokenizer = Tokenizer(
+            whisper.hf_tokenizer, whisper.model.is_multilingual, "transcribe", language
+        )
+        prompt = whisper.get_prompt(tokenizer, [], without_timestamps=True)
+        most_tokens = min(whisper.max_length // 2, (seconds + 1) * _TOKENS_PER_SECOND)
+        [result] = whisper.model.generate(
+            whisper.encode(np.pad(features, ((0, 0), (0, padding)))),
+            [prompt],
+            beam_size=beam,
+            # CTranslate2 generates at most half of max_length.
+            max_length=2 * most_tokens,
+            suppress_tokens=get_suppressed_tokens(tokenizer, [-1]),
+            return_scores=True,
+            return_no_speech_prob=True,
+        )
+        tokens = result.sequences_ids[0]
+        sure = (
+            0 < len(tokens) < most_tokens - len(prompt)
+            and result.scores[0] >= _LOWEST_LOG_PROBABILITY
+            and result.no_speech_prob <= _HIGHEST_NO_SPEECH
+        )
+        return tokenizer.decode(tokens), sure
+
+
+def _levelled(samples: Samples) -> Samples:
+    peak = float(np.abs(samples).max())
+    return samples * np.float32(_PEAK / peak) if 0 < peak < _PEAK else samples
+
+
+def _repeats_itself(text: str) -> bool:
+    # Text this short does not compress, so a doubled "Stop it. Stop it." needs its own check.
+    words = [word.strip(".,!?") for word in text.lower().split()]
+    doubled = any(words[-n:] == words[-2 * n : -n] for n in range(1, len(words) // 2 + 1))
+    return doubled or bool(get_compression_ratio(text) > _HIGHEST_COMPRESSION)
+
+
+def _if_words(text: str) -> str:
+    return text.strip() if any(character.isalnum() for character in text) else ""

@@ -1,0 +1,64 @@
+"""Runs model work on one thread, most urgent first, so that jobs never fight over the cores."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+from stayline.errors import Refusal
+
+
+class Urgency(IntEnum):
+    FINAL = 0  # A turn is waiting for it.
+    AHEAD = 1  # A turn will probably need it.
+    PARTIAL = 2  # Only for show.
+
+
+# How long a queue each kind may join. Optional work gives way long before a turn is refused.
+QUEUE_LIMITS = {Urgency.FINAL: 256, Urgency.AHEAD: 32, Urgency.PARTIAL: 16}
+
+
+@dataclass(eq=False)
+class Job:
+    """`urgency` may be changed, and `result` cancelled, while the job waits."""
+
+    work: Callable[[], str]
+    urgency: Urgency
+    result: Future[str] = field(default_factory=Future)
+
+
+class Worker:
+    def __init__(self) -> None:
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix="recognition")
+        self._lock = threading.Lock()
+        self._waiting: list[Job] = []
+
+    def submit(self, work: Callable[[], str], urgency: Urgency) -> Job:
+        job = Job(work, urgency)
+        with self._lock:
+            self._waiting = [other for other in self._waiting if not other.result.cancelled()]
+            if len(self._waiting) >= QUEUE_LIMITS[urgency]:
+                raise Refusal("busy", "Too much speech is waiting to be heard. Try again.", 503)
+            self._thread.submit(self._run_most_urgent)
+            self._waiting.append(job)
+        return job
+
+    def close(self) -> None:
+        with self._lock:
+            self._thread.shutdown(wait=False, cancel_futures=True)
+            dropped, self._waiting = self._waiting, []
+        for job in dropped:
+            job.result.cancel()
+
+    def _run_most_urgent(self) -> None:
+        with self._lock:
+            if not self._waiting:
+                return
+            job = min(self._waiting, key=lambda waiting: waiting.urgency)
+            self._waiting.remove(job)
+        if job.result.set_running_or_notify_cancel():
+            try:
+                job.result.set_result(job.work())
+            except Exception as error:
+                job.result.set_exception(error)
