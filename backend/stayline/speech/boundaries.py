@@ -43,7 +43,7 @@ _SENTENCE_STARTERS = _words(
     "Should Shall Let Please However Also After Before In On For Yes No"
 )
 
-_ENDING = re.compile(rf"(?<![.!?…])([.!?…]++)([{re.escape(CLOSERS)}{PICTURES}]*+)$")
+_ENDING = re.compile(rf"(?<![.!?…])([.!?…]++)([{re.escape(CLOSERS)}{PICTURES}\u200d]*+)$")
 _INITIALS = re.compile(r"(?:[^\W\d_]{1,2}\.)+[^\W\d_]|[^\W\d_]")
 _LETTERS = re.compile(r"[^\W\d_]*")
 _CLAUSE_END = re.compile(r"(?:[,;:]| -{1,2}| ?[–—])$")
