@@ -153,6 +153,7 @@ class OpenAIAgent(Agent):
                     not alternate
                     and error.status in (400, 500)  # llama.cpp gives 500 for a template's refusal
                     and "roles must alternate" in error.body
+                    and alternating(messages) != messages
                 ):
                     self._roles_must_alternate = True
                 else:

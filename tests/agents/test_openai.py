@@ -1,0 +1,200 @@
+import asyncio
+import socket
+
+import pytest
+
+from stayline.agents.base import AgentError, AgentInterrupted, AgentRequest, ChatMessage, Usage
+from stayline.agents.openai import OpenAIAgent
+from stayline.errors import SetupError
+from tests.support.model_server import Die, ModelServer, Raw, Status, delta, event
+
+TOKEN = "secret-model-token"
+
+
+@pytest.fixture
+async def model():
+    async with ModelServer(models=["an-embedder", "first", "second"]) as server:
+        yield server
+
+
+@pytest.fixture
+async def make(model):
+    made = []
+
+    def make(url=model.url, name="second", **options):
+        made.append(OpenAIAgent(url, name, TOKEN, **options))
+        return made[-1]
+
+    yield make
+    for agent in made:
+        await agent.close()
+
+
+def request(**fields):
+    return AgentRequest(turn_id="t", conversation="main", text="Hi", **fields)
+
+
+async def outputs(agent, **fields):
+    return [output async for output in agent.reply(request(**fields))]
+
+
+async def failure(agent):
+    with pytest.raises(AgentError) as caught:
+        await outputs(agent)
+    assert TOKEN not in caught.value.message
+    return caught.value
+
+
+async def test_streams_counts_tokens_and_reuses_the_connection(model, make):
+    agent, go = make(), asyncio.Event()
+    model.script("One ", go, "two")
+    reply = agent.reply(request())
+    assert await anext(reply) == "One "
+    go.set()
+    text, usage = [output async for output in reply]
+    assert (text, usage.output_tokens) == ("two", 2)
+    assert (await outputs(agent))[0] == "You said: Hi"
+    assert model.ports[0] == model.ports[1]
+    assert model.headers[0]["Authorization"] == f"Bearer {TOKEN}"
+    assert "<!-- MORE -->" in model.requests[0]["messages"][0]["content"]
+
+
+async def test_context_is_passed_on(model, make):
+    await outputs(
+        make(system_prompt="Be a pirate."),
+        history=(ChatMessage("user", "Q"), ChatMessage("assistant", "A")),
+        summary="We met.",
+        notes=("Cut off.",),
+        timezone="Asia/Tokyo",
+        said_at=86_400,
+    )
+    system, *rest = model.requests[0]["messages"]
+    assert system["content"].startswith("Be a pirate.")
+    for part in ("We met.", "Cut off.", "9:00 AM JST, Friday, January 2, 1970"):
+        assert part in system["content"]
+    assert [f"{m['role']} {m['content']}" for m in rest] == ["user Q", "assistant A", "user Hi"]
+
+
+@pytest.mark.parametrize("path", ["", "/", "/v1/", "/v1/chat/completions"])
+async def test_urls_as_people_write_them_and_no_model(model, make, path):
+    await outputs(make(model.url.removesuffix("/v1") + path, None))
+    assert model.requests[0]["model"] == "first"
+
+
+async def test_an_api_without_a_version(make):
+    async with ModelServer(prefix="/api") as model:
+        assert (await outputs(make(model.url)))[0] == "You said: Hi"
+
+
+@pytest.mark.parametrize("url", ["", "localhost:11434", "ws://127.0.0.1", "http://", "http://a:b"])
+def test_a_bad_url(url):
+    with pytest.raises(SetupError, match="--agent-url"):
+        OpenAIAgent(url, None, None)
+
+
+async def test_check_runs_no_turn(model, make):
+    assert await make().check() == f"second at {model.url}"
+    assert "lists only" in await make(name="third").check()
+    model.models.clear()
+    with pytest.raises(AgentError, match="--agent-model"):
+        await make(name=None).check()
+    assert not model.requests
+
+
+async def test_plain_json_instead_of_a_stream(model, make):
+    usage = {"prompt_tokens": 3, "completion_tokens": 1}
+    model.script(Status(200, {"choices": [{"message": {"content": "Whole"}}], "usage": usage}))
+    assert await outputs(make()) == ["Whole", Usage(3, 1)]
+
+
+@pytest.mark.parametrize("end", [Die(), Raw(b"", last=True)])
+async def test_a_finished_reply_needs_no_done_and_reasoning_is_dropped(model, make, end):
+    model.script(Raw(delta(reasoning_content="Hmm", content=None)), "Yes", Raw(delta("stop")), end)
+    assert await outputs(make()) == ["Yes"]
+
+
+@pytest.mark.parametrize(
+    ("status", "code", "words"),
+    [
+        (307, "agent_redirected", "--agent-url"),
+        (400, "agent_rejected", "no [token] here"),
+        (401, "agent_unauthorized", "--agent-token"),
+        (404, "agent_not_found", "--agent-model"),
+        (429, "agent_rate_limited", "rate limit"),
+        (503, "agent_failed", "no [token] here"),
+    ],
+)
+async def test_a_status_names_its_cause(model, make, status, code, words):
+    body = {"error": {"message": f"no\n{TOKEN} here"}}
+    model.script(Status(status, body, {"Location": f"{model.url}/chat/completions"}))
+    error = await failure(make())
+    assert not isinstance(error, AgentInterrupted)
+    assert (error.code, len(model.requests)) == (code, 1)
+    assert words in error.message
+    assert str(status) in error.message
+
+
+async def test_a_refused_connection(make):
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        error = await failure(make(f"http://127.0.0.1:{unused.getsockname()[1]}/v1?key={TOKEN}"))
+    assert not isinstance(error, AgentInterrupted)
+    assert "refused" in error.message
+
+
+@pytest.mark.parametrize(
+    ("steps", "code"),
+    [
+        ([Die()], "agent_disconnected"),
+        (["Half", Die()], "agent_disconnected"),
+        (["Half", Raw(b"", last=True)], "agent_disconnected"),
+        (["Half", Raw(event({"error": {"message": TOKEN}}))], "agent_failed"),
+        (["Half", Raw(delta("length") + b"data: [DONE]\n\n", last=True)], "agent_cut_short"),
+        ([Raw(b"data: {broken\n\n")], "agent_bad_reply"),
+        ([Raw(b"data: " + b"x" * 2**20)], "agent_bad_reply"),
+        ([Status(200, {"hello": 1})], "agent_bad_reply"),
+    ],
+)
+async def test_a_broken_reply_on_a_warm_connection_is_not_asked_again(model, make, steps, code):
+    agent = make()
+    await outputs(agent)
+    model.script(*steps)
+    error = await failure(agent)
+    assert isinstance(error, AgentInterrupted)
+    assert (error.code, len(model.requests)) == (code, 2)
+
+
+@pytest.mark.parametrize("before", [[], ["Half"]])
+async def test_a_stall(model, make, before):
+    model.script(*before, asyncio.Event())
+    error = await failure(make(timeout=0.1))
+    assert isinstance(error, AgentInterrupted)
+    assert "--agent-timeout" in error.message
+
+
+async def test_closing_the_reply_hangs_up(model, make):
+    model.script("One", asyncio.Event())
+    reply = make().reply(request())
+    await anext(reply)
+    await reply.aclose()
+    await asyncio.wait_for(model.abandoned.wait(), 30)
+
+
+async def test_a_server_that_rejects_stream_options(model, make):
+    agent = make()
+    model.script(Status(400, "unknown field stream_options"))
+    assert await outputs(agent) == await outputs(agent) == ["You said: Hi"]
+    assert ["stream_options" in body for body in model.requests] == [True, False, False]
+
+
+async def test_a_template_that_demands_alternating_roles(model, make):
+    model.script(Status(400, "Conversation roles must alternate user/assistant"))
+    history = (
+        ChatMessage("assistant", "A"),
+        ChatMessage("assistant", "B"),
+        ChatMessage("user", "Q"),
+    )
+    await outputs(make(), history=history)
+    messages = model.requests[1]["messages"]
+    assert [m["role"] for m in messages] == ["system", "user", "assistant", "user"]
+    assert [m["content"] for m in messages[2:]] == ["A\n\nB", "Q\n\nHi"]
