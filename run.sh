@@ -1,0 +1,173 @@
+#!/usr/bin/env bash
+# Installs Stayline into .venv beside this file when needed, then runs it.
+#
+#   ./run.sh [flags]             stayline serve [flags]
+#   ./run.sh test [pytest args]  the tests
+#   ./run.sh bench NAME ...      a benchmark
+#   ./run.sh COMMAND ...         any other stayline command
+#
+# PYTHON picks the interpreter and CHROMIUM the tests' browser. Written for bash 3.2, as on macOS.
+[ -n "${BASH_VERSION:-}" ] || exec bash "$0" "$@"
+# Not -u: old bash takes an empty "$@" for an unset variable.
+set -eo pipefail
+
+say() { printf '%s\n' "$*" >&2; }
+die() { say "$*"; exit 1; }
+
+checkout_folder() {
+  local script=${BASH_SOURCE[0]} target
+  while [ -L "$script" ]; do
+    target=$(readlink "$script")
+    case $target in
+      /*) script=$target ;;
+      *) script=$(dirname "$script")/$target ;;
+    esac
+  done
+  CDPATH='' cd -- "$(dirname "$script")" && pwd -P
+}
+
+root=$(checkout_folder)
+venv=$root/.venv
+python=$venv/bin/python
+# Exists while an install runs. One left behind means that .venv may be half written.
+installing=$root/.venv-installing
+
+new_enough() { "$1" -c 'import sys; sys.exit(sys.version_info < (3, 11))' >/dev/null 2>&1; }
+identify() { "$1" -c 'import sys; print(sys.base_prefix, sys.version)' 2>/dev/null; }
+
+find_python() {
+  local candidate found
+  if [ -n "${PYTHON:-}" ]; then set -- "$PYTHON"; else set -- python3 python3.{13,12,11,14} python; fi
+  for candidate in "$@"; do
+    if new_enough "$candidate"; then
+      printf '%s\n' "$candidate"
+      return
+    fi
+  done
+  found=$("$1" -V 2>&1) || found='not a working Python'
+  die "Stayline needs Python 3.11 or later, but $1 is $found." \
+    "Install one (brew install python, or apt install python3 python3-venv)," \
+    "or name one: PYTHON=/path/to/python3.12 ./run.sh"
+}
+
+venv_usable() {
+  new_enough "$python" || return 1
+  [ -z "${PYTHON:-}" ] || [ "$(identify "$PYTHON")" = "$(identify "$python")" ]
+}
+
+# The folder counts too, because an editable install points into it.
+fingerprint() { printf '%s %s\n' "$(cksum <"$root/pyproject.toml")" "$root"; }
+
+is_installed() {
+  local extra
+  [ -x "$venv/bin/stayline" ] || return 1
+  for extra in "$@"; do
+    [ "$(cat "$venv/.installed-$extra" 2>/dev/null)" = "$(fingerprint)" ] || return 1
+  done
+  venv_usable
+}
+
+another_install_runs() {
+  local pid
+  pid=$(cat "$installing/pid" 2>/dev/null) || return 1
+  [ "$pid" != $$ ] || return 1
+  # The name is checked because process ids are reused.
+  case $(ps -p "$pid" -o args= 2>/dev/null) in
+    *"$(cat "$installing/script" 2>/dev/null)"*) kill -0 "$pid" 2>/dev/null ;;
+    *) return 1 ;;
+  esac
+}
+
+# Usage: install_extras EXTRA...
+install_extras() {
+  local base='' extra extras
+  if another_install_runs; then
+    say "Waiting for another install to finish..."
+    while another_install_runs; do sleep 1; done
+  fi
+  if [ ! -d "$installing" ] && is_installed "$@"; then return; fi
+
+  if [ -d "$installing" ] || ! venv_usable || ! "$python" -I -m pip -V >/dev/null 2>&1; then
+    base=$(find_python) || exit 1
+    # Its own interpreter, in case that is a virtual environment's, perhaps the one being replaced.
+    base=$("$base" -c 'import sys; print(sys._base_executable)')
+  fi
+  mkdir -p "$installing" 2>/dev/null || die "Cannot write to $root. Move Stayline to a folder of yours."
+  basename "$0" >"$installing/script"
+  echo $$ >"$installing/pid"
+  if [ -n "$base" ]; then
+    say "Making $venv..."
+    "$base" -I -m venv --clear "$venv" >&2 ||
+      die "Python could not make a virtual environment. On Debian or Ubuntu: apt install python3-venv"
+  fi
+  say "Installing Stayline and its speech models. The first time takes a few minutes..."
+  extras=$(IFS=,; echo "$*")
+  (cd "$root" && "$python" -I -m pip install --quiet --disable-pip-version-check -e ".[$extras]") >&2 ||
+    die "The install failed: see pip's message above, check the network and the disk, and run this again."
+  for extra in "$@"; do fingerprint >"$venv/.installed-$extra"; done
+  rm -r "$installing"
+}
+
+find_chromium() {
+  local candidate
+  if [ -n "${CHROMIUM:-}" ]; then
+    command -v "$CHROMIUM"
+    return
+  fi
+  for candidate in chromium chromium-browser google-chrome google-chrome-stable \
+    "/Applications/Chromium.app/Contents/MacOS/Chromium" \
+    "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome"; do
+    command -v "$candidate" && return
+  done
+  return 1
+}
+
+names_a_test_path() {
+  local argument previous=''
+  for argument in "$@"; do
+    case $previous in
+      -k | -m | --ignore | --deselect | --junitxml | --basetemp) ;;
+      *) if [ -e "${argument%%::*}" ]; then return; fi ;;
+    esac
+    previous=$argument
+  done
+  return 1
+}
+
+run_tests() {
+  local browser
+  if browser=$(find_chromium); then
+    export CHROMIUM=$browser
+  elif [ -n "${CHROMIUM:-}" ]; then
+    die "CHROMIUM is $CHROMIUM, which is not a program. Correct it or unset it."
+  else
+    say "No Chromium was found, so the browser tests cannot run. Install it" \
+      "(apt install chromium, or brew install --cask google-chrome), or set CHROMIUM to its path."
+  fi
+  install_extras piper test
+  names_a_test_path "$@" || set -- "$@" "$root/tests"
+  export HF_HUB_OFFLINE=1 ORT_DISABLE_TELEMETRY=1 HYPOTHESIS_STORAGE_DIRECTORY=$root/.hypothesis
+  exec "$python" -P -m pytest -c "$root/pyproject.toml" -n 2 --dist loadfile "$@"
+}
+
+main() {
+  case ${1:-} in
+    test)
+      shift
+      run_tests "$@"
+      ;;
+    bench)
+      shift
+      install_extras piper test
+      export PYTHONPATH=$root${PYTHONPATH:+:$PYTHONPATH}
+      exec "$python" -P -m tests.bench "$@"
+      ;;
+    --version) ;;
+    '' | -*) set -- serve "$@" ;;
+  esac
+  install_extras piper
+  exec "$python" "$venv/bin/stayline" "$@"
+}
+
+# .ci/run sources this file for its functions.
+if [ "${BASH_SOURCE[0]}" = "$0" ]; then main "$@"; fi
