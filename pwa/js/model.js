@@ -1,0 +1,140 @@
+// Each conversation's messages and the turns still open, built from frames and history. No DOM access.
+
+/** @import {Frame, HistoryPage, InTurn, Message, OpenTurn} from "./protocol.js" */
+/**
+ * @typedef {OpenTurn & {said?: string, note?: string, unconfirmed?: boolean}} Turn
+ *   `said` stands in for the user's message until that arrives.
+ */
+
+export class Thread {
+  /** Oldest first. @type {Message[]} */
+  messages = [];
+  hasMore = false;
+  loaded = false;
+  /** @type {Map<string, Message>} */
+  byId = new Map();
+  #historyFrom = 0;
+
+  /** @param {Message} message */
+  add(message) {
+    if (this.byId.has(message.message_id)) return;
+    this.byId.set(message.message_id, message);
+    // A long replay can lag behind the page of history.
+    const after = this.messages.findLastIndex(
+      ({ ts }) => message.ts > this.#historyFrom || ts <= message.ts,
+    );
+    this.messages.splice(after + 1, 0, message);
+  }
+
+  /** Merges the newest page. @param {HistoryPage} page @param {number} seen Later ones are unread. */
+  mergeNewest({ messages, has_more }, seen) {
+    const inPage = new Set(messages.map((message) => message.message_id));
+    const overlap = this.messages.findIndex((m) => m.message_id === messages[0]?.message_id);
+    // Without an overlap there may be a gap, so older messages are left to paging.
+    const older = this.messages.slice(0, Math.max(0, overlap));
+    const newer = this.messages
+      .slice(overlap + 1)
+      .filter(({ message_id, ts }) => !inPage.has(message_id) && ts >= (messages.at(-1)?.ts ?? 0));
+    const page = messages.map((message) => ({
+      ...(this.byId.get(message.message_id) ?? {
+        unread: message.role === "assistant" && message.ts > seen,
+      }),
+      ...message,
+    }));
+    if (!older.length || !this.loaded) this.hasMore = has_more;
+    this.#historyFrom = messages[0]?.ts ?? 0;
+    this.loaded = true;
+    this.#replace([...older, ...page, ...newer]);
+  }
+
+  /** @param {HistoryPage} page */
+  mergeOlder({ messages, has_more }) {
+    this.hasMore = has_more;
+    this.#replace([...messages.filter((m) => !this.byId.has(m.message_id)), ...this.messages]);
+  }
+
+  /** The message that began a turn. @param {string} turn */
+  question(turn) {
+    return this.messages.findLast((m) => m.turn_id === turn && m.role === "user");
+  }
+
+  /** @param {Message[]} messages */
+  #replace(messages) {
+    this.messages = messages;
+    this.byId = new Map(messages.map((message) => [message.message_id, message]));
+  }
+}
+
+export class Model {
+  /** @type {Map<string, Turn>} */
+  turns = new Map();
+  /** @type {Map<string, Thread>} */
+  #threads = new Map();
+
+  /** @param {string} conversation */
+  thread(conversation) {
+    const thread = this.#threads.get(conversation) ?? new Thread();
+    this.#threads.set(conversation, thread);
+    return thread;
+  }
+
+  /** @param {string} conversation */
+  turnsIn(conversation) {
+    return [...this.turns.values()].filter((turn) => turn.conversation === conversation);
+  }
+
+  /** @param {Frame} frame @param {string} [said] With `accepted`: the input's text. */
+  receive(frame, said) {
+    switch (frame.type) {
+      case "ready":
+      case "session_restored":
+        this.turns = new Map(
+          frame.turns.map((turn) => [
+            turn.turn_id,
+            { said: this.turns.get(turn.turn_id)?.said, ...turn },
+          ]),
+        );
+        break;
+      case "accepted": {
+        if (this.thread(frame.conversation).question(frame.turn_id)) break;
+        // The answer to a repeat may name a turn that ended long ago.
+        const unconfirmed = !this.turns.has(frame.turn_id);
+        this.#update(frame, { said, unconfirmed, client_msg_id: frame.client_msg_id });
+        break;
+      }
+      case "pong":
+        for (const [id, turn] of this.turns) {
+          if (turn.unconfirmed && frame.state === "idle") this.turns.delete(id);
+        }
+        break;
+      case "user_message":
+      case "final_transcript": {
+        const { turn_id, conversation } = frame;
+        this.thread(conversation).add({ ...frame, role: "user" });
+        if (turn_id) this.#update({ turn_id, conversation }, { said: undefined });
+        break;
+      }
+      case "response_complete":
+      case "server_message":
+        this.thread(frame.conversation).add({ ...frame, role: "assistant" });
+        break;
+      case "response_chunk":
+        this.#update(frame, { message_id: frame.message_id, text: frame.accumulated, note: "" });
+        break;
+      case "processing_status":
+        this.#update(frame, { note: frame.message });
+        break;
+      case "turn_complete": {
+        this.turns.delete(frame.turn_id);
+        const question = this.thread(frame.conversation).question(frame.turn_id);
+        if (question) Object.assign(question, { status: frame.status, error: frame.error });
+      }
+    }
+  }
+
+  /** @param {InTurn} frame @param {Partial<Turn>} changes */
+  #update({ turn_id, conversation }, changes) {
+    const turn = { ...this.turns.get(turn_id), turn_id, conversation, unconfirmed: false };
+    this.turns.set(turn_id, { ...turn, ...changes });
+  }
+}

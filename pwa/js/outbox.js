@@ -1,0 +1,139 @@
+// What was said or typed and is not yet accepted: in memory, and mirrored to IndexedDB.
+
+import { newId, result, transact } from "./storage.js";
+
+/**
+ * @typedef {object} Item
+ * @property {string} id Its `client_msg_id`.
+ * @property {string} identity
+ * @property {string} conversation
+ * @property {"text" | "audio"} kind
+ * @property {"waiting" | "draft" | "failed"} state Only a waiting item is sent.
+ * @property {string} text For audio, the transcript so far.
+ * @property {number} bytes
+ * @property {boolean} recording
+ * @property {number} created
+ * @property {number} updated
+ * @property {string} [error]
+ * @typedef {Uint8Array<ArrayBuffer>} Bytes
+ */
+
+// A recording that has not grown for this long has lost its page.
+const ABANDONED_AFTER = 1500;
+
+/** @param {string} id */
+const audioOf = (id) => IDBKeyRange.bound([id, 0], [id, Infinity]);
+
+export class Outbox {
+  /** Oldest first. @type {Item[]} */
+  items = [];
+  /** @type {Map<string, Bytes[]>} */
+  #audio = new Map();
+  /** Ids that have left, which a slow read must not bring back. */
+  #gone = new Set();
+  #identity;
+  #events;
+
+  /** @param {string} identity @param {{onChange(): void, onUnsaved(): void}} events */
+  constructor(identity, events) {
+    this.#identity = identity;
+    this.#events = events;
+  }
+
+  /** Adopts what other pages left. If two tabs send one item, the server starts one turn. */
+  async load() {
+    await this.#store(async ({ outbox, audio }) => {
+      for (const item of /** @type {Item[]} */ (await result(outbox.getAll()))) {
+        if (item.identity !== this.#identity || this.find(item.id)) continue;
+        if (item.recording) {
+          if (Math.abs(Date.now() - item.updated) < ABANDONED_AFTER) {
+            setTimeout(() => this.load(), ABANDONED_AFTER);
+            continue;
+          }
+          Object.assign(item, { recording: false, state: "draft" });
+        }
+        /** @type {Bytes[]} */
+        const chunks = await result(audio.getAll(audioOf(item.id)));
+        if (this.#gone.has(item.id)) continue;
+        // A write may have failed, so the chunks are the truth.
+        item.bytes = chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+        this.#audio.set(item.id, chunks);
+        this.items.push(item);
+      }
+    });
+    this.items.sort((a, b) => a.created - b.created);
+    this.#events.onChange();
+  }
+
+  /** @param {string} [id] */
+  find(id) {
+    return this.items.find((item) => item.id === id);
+  }
+
+  /** @param {Item["kind"]} kind @param {string} conversation */
+  add(kind, conversation, text = "") {
+    const created = Math.max(Date.now(), (this.items.at(-1)?.created ?? 0) + 1);
+    /** @type {Item} */
+    const item = {
+      id: newId(),
+      identity: this.#identity,
+      conversation,
+      kind,
+      state: "waiting",
+      text,
+      bytes: 0,
+      recording: kind === "audio",
+      created,
+      updated: created,
+    };
+    this.items.push(item);
+    this.#audio.set(item.id, []);
+    this.update(item, {});
+    return item;
+  }
+
+  /** @param {Item} item @param {Partial<Item>} changes @param {Bytes} [chunk] More audio. */
+  update(item, changes, chunk) {
+    if (this.#gone.has(item.id)) return;
+    const offset = item.bytes;
+    Object.assign(item, changes, { updated: Date.now(), bytes: offset + (chunk?.length ?? 0) });
+    if (chunk) this.#audio.get(item.id)?.push(chunk);
+    this.#store(({ outbox, audio }) => {
+      outbox.put(item, item.id);
+      if (chunk) audio.put(chunk, [item.id, offset]);
+    });
+    this.#events.onChange();
+  }
+
+  /** Up to `size` bytes of an item's audio. @param {Item} item @param {number} from @param {number} size */
+  read(item, from, size) {
+    const bytes = new Uint8Array(Math.min(size, item.bytes - from));
+    let at = -from;
+    for (const chunk of this.#audio.get(item.id) ?? []) {
+      if (at >= bytes.length) break;
+      if (at + chunk.length > 0) {
+        bytes.set(chunk.subarray(Math.max(0, -at), bytes.length - at), Math.max(0, at));
+      }
+      at += chunk.length;
+    }
+    return bytes;
+  }
+
+  /** @param {string} id */
+  remove(id) {
+    if (!this.find(id)) return;
+    this.items = this.items.filter((item) => item.id !== id);
+    this.#audio.delete(id);
+    this.#gone.add(id);
+    this.#store(({ outbox, audio }) => {
+      outbox.delete(id);
+      audio.delete(audioOf(id));
+    });
+    this.#events.onChange();
+  }
+
+  /** @param {(stores: Record<string, IDBObjectStore>) => unknown} work */
+  #store(work) {
+    return transact(work).catch(() => this.#events.onUnsaved());
+  }
+}

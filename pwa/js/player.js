@@ -1,0 +1,209 @@
+// Speaks messages in order, sentence by sentence, through one audio element.
+
+import { ALL, claimSpeaker, markHeard } from "./heard.js";
+
+/** @import {Segment} from "./protocol.js" */
+/**
+ * @typedef {object} Track
+ * @property {string} id The message's id.
+ * @property {string} [turn]
+ * @property {Segment[]} segments May have holes until `whole`.
+ * @property {boolean} whole
+ * @property {number} [position] Set when the user asked for it: what was heard is then ignored.
+ * @typedef {{isOnline(): boolean, onChange(): void, onNotice(text: string): void}} Events
+ */
+
+const TRIES = 3;
+const STALLED_SECONDS = 20;
+
+export class Player {
+  /** The message being spoken. @type {string | null} */
+  playing = null;
+  /** The browser wants a tap before it plays. */
+  blocked = false;
+  #audio;
+  #events;
+  /** @type {Track[]} */
+  #queue = [];
+  #hushedTurns = new Set();
+  #held = false;
+  #running = false;
+  #again = false;
+  #failures = 0;
+  /** Ends the sentence in hand. @type {((outcome: string) => void) | null} */
+  #settle = null;
+  #tabs = new BroadcastChannel("stayline.stop");
+
+  /** @param {HTMLAudioElement} audio @param {Events} events */
+  constructor(audio, events) {
+    this.#audio = audio;
+    this.#events = events;
+    this.#tabs.onmessage = ({ data }) => this.#silence(data);
+  }
+
+  get busy() {
+    return this.#queue.length > 0;
+  }
+
+  /** Call inside a tap: iOS lets an element play later once a tap has loaded it. */
+  prime() {
+    if (!this.#audio.src) this.#audio.load();
+  }
+
+  /** Goes on after the browser held playback back. Call inside a tap. */
+  unblock() {
+    if (!this.#settle) this.#audio.load();
+    this.blocked = false;
+    this.#run();
+  }
+
+  /**
+   * Queues what is known of a message. Any part may be offered any number of times.
+   * @param {{message_id: string, turn_id?: string}} message
+   * @param {Segment[]} segments
+   * @param {boolean} whole
+   */
+  offer({ message_id: id, turn_id: turn }, segments, whole, from = 0) {
+    if (this.#hushedTurns.has(turn)) return void markHeard(id, ALL);
+    let track = this.#queue.find((queued) => queued.id === id);
+    if (!track) {
+      track = { id, turn, segments: [], whole };
+      this.#queue.push(track);
+      markHeard(id);
+    }
+    for (const [index, segment] of segments.entries()) track.segments[from + index] = segment;
+    track.whole ||= whole;
+    this.#run();
+  }
+
+  /** Plays a message from its start, because the user asked. @param {string} id @param {Segment[]} segments */
+  replay(id, segments) {
+    this.stop();
+    this.#queue.push({ id, segments, whole: true, position: 0 });
+    this.unblock();
+  }
+
+  /** Silences every tab, and the rest of these turns. @param {string[]} turns */
+  stop(turns = []) {
+    this.#tabs.postMessage(turns);
+    this.#silence(turns);
+  }
+
+  /** Keeps messages waiting while the user speaks. @param {boolean} held */
+  hold(held) {
+    if (held === this.#held) return;
+    this.#held = held;
+    this.#run();
+  }
+
+  /** Forgets messages that will never be whole. @param {(turn: string) => boolean} isOpen */
+  prune(isOpen) {
+    for (const turn of this.#hushedTurns) if (!isOpen(turn)) this.#hushedTurns.delete(turn);
+    this.#queue = this.#queue.filter((track) => track.whole || isOpen(track.turn ?? ""));
+    this.#run();
+  }
+
+  /** The connection is back. A download that hangs belongs to the old one. */
+  reconnected() {
+    this.#failures = 0;
+    if (this.#audio.readyState < this.#audio.HAVE_FUTURE_DATA) this.#settle?.("stopped");
+    this.#run();
+  }
+
+  /** @param {string[]} turns */
+  #silence(turns) {
+    for (const turn of turns) this.#hushedTurns.add(turn);
+    for (const track of this.#queue.splice(0)) markHeard(track.id, ALL);
+    this.blocked = false;
+    this.#settle?.("stopped");
+    this.#events.onChange();
+  }
+
+  async #run() {
+    this.#again = true;
+    if (this.#running) return;
+    this.#running = true;
+    while (this.#again) {
+      this.#again = false;
+      while (this.busy && !this.#held && !this.blocked && (await this.#step(this.#queue[0])));
+      if (!this.busy || this.blocked) await claimSpeaker(0);
+    }
+    this.#running = false;
+    this.#show(null);
+  }
+
+  /** Plays one sentence, or waits a little. False when only news can help. @param {Track} track */
+  async #step(track) {
+    // A tab in view gets the first chance.
+    if (document.hidden && !this.playing) await delay(200);
+    if (!(await claimSpeaker())) return delay(400);
+    const index = track.position ?? (await markHeard(track.id));
+    if (track !== this.#queue[0] || this.#held) return true;
+    const segment = track.segments[index];
+    if (!segment) {
+      if (!track.whole && index !== ALL) return false;
+      this.#queue.shift();
+      await markHeard(track.id, ALL);
+      return true;
+    }
+    const outcome = segment.audio_url ? await this.#play(track.id, segment.audio_url) : "ended";
+    if (outcome === "ended") {
+      this.#failures = 0;
+      if (track.position === undefined) await markHeard(track.id, index + 1);
+      else track.position++;
+    } else if (outcome === "blocked") this.blocked = true;
+    else if (outcome === "failed") {
+      if (!this.#events.isOnline()) return false;
+      if (++this.#failures < TRIES) return delay(1000 * this.#failures);
+      this.#failures = 0;
+      this.#queue = this.#queue.filter((queued) => queued !== track);
+      this.#events.onNotice("A message's audio could not be played. Press Play to try again.");
+      await markHeard(track.id, ALL);
+    }
+    return true;
+  }
+
+  /** @param {string} id @param {string} url @returns {Promise<string>} */
+  #play(id, url) {
+    const audio = this.#audio;
+    return new Promise((resolve) => {
+      let still = 0;
+      const watchdog = setInterval(() => {
+        claimSpeaker();
+        if (++still > STALLED_SECONDS) settle("failed");
+      }, 1000);
+      /** @param {string} outcome */
+      const settle = (outcome) => {
+        if (this.#settle !== settle) return;
+        this.#settle = null;
+        clearInterval(watchdog);
+        audio.pause();
+        resolve(outcome);
+      };
+      this.#settle = settle;
+      audio.onended = () => settle("ended");
+      audio.onerror = () => settle("failed");
+      audio.ontimeupdate = () => {
+        still = 0;
+      };
+      audio.src = url;
+      audio.play().then(
+        () => {
+          this.#show(id);
+          // A call or an unplugged headset pauses it; going on is then the user's choice.
+          audio.onpause = () => audio.paused && !audio.ended && !audio.error && settle("blocked");
+        },
+        ({ name }) => settle(name === "NotAllowedError" ? "blocked" : "failed"),
+      );
+    });
+  }
+
+  /** @param {string | null} id */
+  #show(id) {
+    this.playing = id;
+    this.#events.onChange();
+  }
+}
+
+/** @param {number} ms @returns {Promise<true>} */
+const delay = (ms) => new Promise((resolve) => setTimeout(resolve, ms, true));

@@ -1,0 +1,41 @@
+// Types of the frames that the app reads. The browser never loads this file.
+
+/**
+ * @typedef {{text: string, audio_url?: string}} Segment
+ * @typedef {{text_bytes: number, frame_bytes: number, audio_seconds: number,
+ *   frames_per_second: number, queue_ttl: number}} Limits
+ * @typedef {{turn_id: string, conversation: string}} InTurn
+ * @typedef {InTurn & {client_msg_id?: string, message_id?: string, text?: string,
+ *   segments?: Segment[]}} OpenTurn
+ * @typedef {{message_id: string, conversation: string, ts: number, turn_id?: string,
+ *   client_msg_id?: string}} Stored
+ * @typedef {Stored & {role: string, text: string, segments?: Segment[], status?: string,
+ *   error?: string, unread?: boolean}} Message
+ * @typedef {{messages: Message[], has_more: boolean}} HistoryPage
+ *
+ * @typedef {Stored & {seq: number} & (
+ *   {type: "user_message" | "final_transcript", text: string} |
+ *   {type: "response_complete" | "server_message", text: string, segments: Segment[],
+ *     more_coming: boolean} |
+ *   {type: "turn_complete", turn_id: string, status: string, error?: string})} QueuedEvent
+ *
+ * @typedef {{session_id: string, limits: Limits, conversation: string, turns: OpenTurn[]} & (
+ *   {type: "ready"} |
+ *   {type: "session_restored", pending_messages: QueuedEvent[], missed: number, last_seq: number,
+ *     partial_transcript: string, upload?: {client_msg_id: string, bytes: number}})} Greeting
+ *
+ * @typedef {{type: "error", code: string, message: string, client_msg_id?: string,
+ *   retry?: boolean, bytes?: number}} Refusal
+ *
+ * @typedef {QueuedEvent | Greeting | Refusal |
+ *   {type: "session_expired", reason: string} |
+ *   {type: "pong", state: string} |
+ *   {type: "partial_transcript", text: string, client_msg_id: string} |
+ *   InTurn & (
+ *     {type: "accepted", client_msg_id: string} |
+ *     {type: "response_chunk", accumulated: string, message_id: string} |
+ *     {type: "speech_segment", message_id: string, index: number} & Segment |
+ *     {type: "processing_status", message: string})} Frame
+ */
+
+export {};

@@ -1,0 +1,122 @@
+// Sends the outbox in order, one item at a time, until the server accepts or refuses each.
+
+import { backoff } from "./client.js";
+import { SAMPLE_RATE } from "./recorder.js";
+
+/** @import {Client} from "./client.js" */
+/** @import {Item, Outbox} from "./outbox.js" */
+/** @import {Frame, Limits, Refusal} from "./protocol.js" */
+
+const FRAME_BYTES = 64 * 1024;
+
+export class Sender {
+  #client;
+  #outbox;
+  /** What this socket is sending. @type {{item: Item, sent: number, ended: boolean} | null} */
+  #flight = null;
+  /** How much of an upload the server holds. @type {{client_msg_id?: string, bytes: number} | undefined} */
+  #resume;
+  #pause = 0;
+  #refusals = 0;
+
+  /** @param {Client} client @param {Outbox} outbox */
+  constructor(client, outbox) {
+    this.#client = client;
+    this.#outbox = outbox;
+  }
+
+  /** @param {Frame} frame */
+  receive(frame) {
+    if (frame.type === "ready" || frame.type === "session_restored") {
+      this.#flight = null;
+      this.#resume = "upload" in frame ? frame.upload : undefined;
+      this.#wait(0);
+    } else if (frame.type === "error") this.#refused(frame);
+    else if (frame.type === "partial_transcript") {
+      const item = this.#outbox.find(frame.client_msg_id);
+      if (item) this.#outbox.update(item, { text: frame.text });
+    } else if ("client_msg_id" in frame && frame.client_msg_id && "turn_id" in frame) {
+      // Any event of its turn proves that the server has it, even if `accepted` was lost.
+      if (this.#flight?.item.id === frame.client_msg_id) {
+        this.#flight = null;
+        this.#refusals = 0;
+      }
+      this.#outbox.remove(frame.client_msg_id);
+    }
+  }
+
+  /** Takes the next step, if there is one. Call it whenever the outbox changes. */
+  pump() {
+    const { state, limits } = this.#client;
+    if (state !== "open" || !limits || this.#pause) return;
+    const flight = this.#flight;
+    if (!flight) {
+      const next = this.#outbox.items.find((item) => item.state === "waiting");
+      if (next) this.#begin(next, limits);
+      return;
+    }
+    const { item } = flight;
+    if (item.state !== "waiting" || !this.#outbox.find(item.id)) {
+      if (!flight.ended) this.#client.send({ type: "cancel", upload_only: true });
+      this.#flight = null;
+    } else if (flight.sent < item.bytes) {
+      if (this.#client.buffered < FRAME_BYTES) {
+        const size = Math.min(FRAME_BYTES, limits.frame_bytes);
+        const bytes = this.#outbox.read(item, flight.sent, size);
+        this.#client.send(bytes);
+        flight.sent += bytes.length;
+      }
+    } else if (item.recording || flight.ended) return;
+    else {
+      if (item.kind === "audio") this.#client.send({ type: "audio_end", bytes: item.bytes });
+      flight.ended = true;
+      this.#client.ping();
+    }
+    // Half the allowed rate leaves room for acks and pings.
+    this.#wait(2000 / limits.frames_per_second);
+  }
+
+  /** @param {Item} item @param {Limits} limits */
+  #begin(item, limits) {
+    const turn = {
+      client_msg_id: item.id,
+      conversation: item.conversation,
+      timezone: Intl.DateTimeFormat().resolvedOptions().timeZone,
+    };
+    const held = this.#resume?.client_msg_id === item.id ? this.#resume.bytes : 0;
+    const offset = Math.min(held, item.bytes);
+    const frame =
+      item.kind === "text"
+        ? { type: "text", content: item.text, ...turn }
+        : { type: "audio_start", format: "pcm16", sample_rate: SAMPLE_RATE, offset, ...turn };
+    // A frame past the limit would close every socket that it is sent on.
+    if (new Blob([JSON.stringify(frame)]).size > limits.frame_bytes) {
+      const error = `This is longer than the limit of ${limits.text_bytes} bytes.`;
+      return this.#outbox.update(item, { state: "failed", error });
+    }
+    this.#resume = undefined;
+    this.#flight = { item, sent: offset, ended: false };
+    this.#client.send(frame);
+    this.#wait(0);
+  }
+
+  /** @param {Refusal} refusal */
+  #refused({ code, message, client_msg_id, retry, bytes = 0 }) {
+    const item = this.#flight?.item;
+    if (!item || item.id !== client_msg_id) return;
+    this.#flight = null;
+    if (code === "bad_offset") this.#resume = { client_msg_id, bytes };
+    else if (!retry) return this.#outbox.update(item, { state: "failed", error: message });
+    this.#wait(backoff(this.#refusals++));
+    if (retry) this.#outbox.update(item, { error: message });
+  }
+
+  /** @param {number} delay */
+  #wait(delay) {
+    clearTimeout(this.#pause);
+    this.#pause = setTimeout(() => {
+      this.#pause = 0;
+      this.pump();
+    }, delay);
+  }
+}

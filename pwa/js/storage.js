@@ -1,0 +1,74 @@
+// The browser's stores. Any of them can be switched off or full.
+
+/** JSON values; a failing store reads as empty. @param {() => Storage} area */
+const jsonStore = (area) => ({
+  /** @param {string} key */
+  get(key) {
+    try {
+      return JSON.parse(area().getItem(`stayline.${key}`) ?? "null");
+    } catch {
+      return null;
+    }
+  },
+  /** @param {string} key @param {unknown} value */
+  set(key, value) {
+    try {
+      area().setItem(`stayline.${key}`, JSON.stringify(value));
+    } catch {
+      // Nothing kept here is the only copy of a message.
+    }
+  },
+});
+
+export const perDevice = jsonStore(() => localStorage);
+export const perTab = jsonStore(() => sessionStorage);
+
+// crypto.randomUUID is missing over plain HTTP.
+export const newId = () => crypto.getRandomValues(new Uint32Array(4)).join("-");
+
+/** @template T @param {IDBRequest<T>} request @returns {Promise<T>} */
+export const result = (request) =>
+  new Promise((resolve, reject) => {
+    request.onsuccess = () => resolve(request.result);
+    request.onerror = () => reject(request.error);
+  });
+
+const STORES = ["outbox", "audio", "heard"];
+/** @type {Promise<IDBDatabase> | null} */
+let database = null;
+
+async function open() {
+  const request = indexedDB.open("stayline", 1);
+  request.onupgradeneeded = () => {
+    for (const name of STORES) request.result.createObjectStore(name);
+  };
+  const opened = await result(request);
+  opened.onclose = opened.onversionchange = () => {
+    opened.close();
+    database = null;
+  };
+  return opened;
+}
+
+/**
+ * Runs `work` in one IndexedDB transaction, and resolves once that has committed.
+ * @template T
+ * @param {(stores: Record<string, IDBObjectStore>) => T} work
+ * @returns {Promise<Awaited<T>>}
+ */
+export async function transact(work) {
+  try {
+    database ??= open();
+    const transaction = (await database).transaction(STORES, "readwrite");
+    const stores = Object.fromEntries(STORES.map((name) => [name, transaction.objectStore(name)]));
+    const committed = new Promise((resolve, reject) => {
+      transaction.oncomplete = resolve;
+      transaction.onabort = () => reject(transaction.error);
+    });
+    return (await Promise.all([(async () => work(stores))(), committed]))[0];
+  } catch (error) {
+    // Safari drops its connection in the background: the next call opens another.
+    database = null;
+    throw error;
+  }
+}

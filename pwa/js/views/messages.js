@@ -1,0 +1,86 @@
+// Draws the rows, touching only those that changed.
+
+import { byId, element, linkButton, setText } from "./dom.js";
+import { rows } from "./rows.js";
+
+/** @import {App} from "../app.js" */
+/** @import {Row} from "./rows.js" */
+
+const NEAR_END = 60;
+
+function rowView() {
+  const text = element("p", "text");
+  const note = element("span", "note");
+  const meta = element("div", "meta", note);
+  const node = element("div", "", text, meta);
+  text.dir = "auto";
+  /** @type {Row | undefined} */
+  let shown;
+  /** @param {Row} [row] */
+  const labels = (row) => Object.keys(row?.actions ?? {});
+  /** @param {Row} row */
+  function draw(row) {
+    if (row.state !== shown?.state) {
+      node.className = `message ${row.role}`;
+      node.dataset.state = row.state;
+      node.ariaBusy = String(row.state === "streaming" || row.state === "recording");
+    }
+    if (row.text !== shown?.text) text.textContent = row.text;
+    setText(note, row.note ?? "");
+    if (labels(row).join() !== labels(shown).join()) {
+      const buttons = labels(row).map((name) => linkButton(name, () => shown?.actions?.[name]()));
+      meta.replaceChildren(note, ...buttons);
+    }
+    shown = row;
+  }
+  return { node, draw };
+}
+
+/** Returns the function that draws the list. @param {App} app */
+export function messagesView(app) {
+  const scroller = byId("scroller");
+  const list = byId("messages");
+  /** @type {Map<string, ReturnType<typeof rowView>>} */
+  const views = new Map();
+  let following = true;
+  let lastTop = 0;
+  const follow = () => {
+    if (following) scroller.scrollTop = scroller.scrollHeight;
+  };
+  scroller.onscroll = () => {
+    const { scrollHeight, scrollTop, clientHeight } = scroller;
+    if (scrollHeight - scrollTop - clientHeight < NEAR_END) following = true;
+    else if (scrollTop < lastTop) following = false;
+    lastTop = scrollTop;
+  };
+  new ResizeObserver(follow).observe(scroller);
+  byId("older").onclick = () => app.loadOlder();
+
+  return () => {
+    const wanted = new Map(rows(app).map((row) => [row.key, row]));
+    const anchor = /** @type {HTMLElement | null} */ (list.firstElementChild);
+    const anchorTop = anchor?.offsetTop ?? 0;
+    for (const [key, view] of views) {
+      if (wanted.has(key)) continue;
+      view.node.remove();
+      views.delete(key);
+    }
+    let next = list.firstElementChild;
+    for (const [key, row] of wanted) {
+      // What the user has just said is always brought into view.
+      if (!views.has(key) && (row.state === "waiting" || row.state === "recording")) {
+        following = true;
+      }
+      const view = views.get(key) ?? rowView();
+      views.set(key, view);
+      view.draw(row);
+      if (view.node === next) next = next.nextElementSibling;
+      else list.insertBefore(view.node, next);
+    }
+    byId("older").hidden = !app.thread.hasMore;
+    byId("empty").hidden = wanted.size > 0 || !app.thread.loaded;
+    const shift = anchor?.isConnected ? anchor.offsetTop - anchorTop : 0;
+    if (shift) scroller.scrollTop += shift;
+    follow();
+  };
+}
