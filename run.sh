@@ -78,9 +78,11 @@ another_install_runs() {
   esac
 }
 
+package_listing() { ls -l "$venv"/lib/python*/site-packages; }
+
 # Usage: install_extras EXTRA...
 install_extras() {
-  local base='' extra extras
+  local base='' before extra extras
   if another_install_runs; then
     say "Waiting for another install to finish..."
     while another_install_runs; do sleep 1; done
@@ -102,8 +104,12 @@ install_extras() {
   fi
   say "Installing Stayline and its speech models. The first time takes a few minutes..."
   extras=$(IFS=,; echo "$*")
-  (cd "$root" && "$python" -I -m pip install --quiet --disable-pip-version-check -e ".[$extras]") >&2 ||
+  before=$(package_listing)
+  if ! (cd "$root" && "$python" -I -m pip install -qq --disable-pip-version-check -e ".[$extras]") >&2; then
+    # If pip wrote nothing, as without a network, whatever worked before still does.
+    if [ "$(package_listing)" = "$before" ]; then rm -r "$installing"; fi
     die "The install failed: see pip's message above, check the network and the disk, and run this again."
+  fi
   for extra in "$@"; do fingerprint >"$venv/.installed-$extra"; done
   rm -r "$installing"
 }
