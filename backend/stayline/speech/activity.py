@@ -1,5 +1,7 @@
 """Voice activity: how likely each 32 ms frame of a stream is to be speech."""
 
+from collections import deque
+
 import numpy as np
 from faster_whisper.vad import get_vad_model
 
@@ -12,6 +14,8 @@ _CONTEXT = 64
 _TARGET_PEAK = 0.25
 _QUIETEST_PEAK = _TARGET_PEAK / 100
 _PEAK_DECAY = 0.5 ** (FRAME / RATE / 0.5)
+# A tap on the screen is shorter than this, so it does not turn the gain down on what follows.
+_SUSTAINED_FRAMES = 3
 
 
 def frames_in(seconds: float) -> int:
@@ -27,6 +31,7 @@ class ActivityDetector:
         self._context = np.zeros((1, _CONTEXT), np.float32)
         self._unframed = join([])
         self._peak = _QUIETEST_PEAK
+        self._recent_peaks = deque([0.0] * _SUSTAINED_FRAMES, _SUSTAINED_FRAMES)
 
     def push(self, samples: Samples) -> list[tuple[Samples, float]]:
         """Each frame that `samples` completes, with its probability of speech. Blocks."""
@@ -54,7 +59,8 @@ class ActivityDetector:
     def _level(self, frames: Samples) -> Samples:
         gains = np.empty((len(frames), 1), np.float32)
         for index, peak in enumerate((np.ptp(frames, axis=1) / 2).tolist()):
-            self._peak = max(peak, self._peak * _PEAK_DECAY, _QUIETEST_PEAK)
-            gains[index] = max(1.0, _TARGET_PEAK / self._peak)
+            self._recent_peaks.append(peak)
+            self._peak = max(min(self._recent_peaks), self._peak * _PEAK_DECAY, _QUIETEST_PEAK)
+            gains[index] = max(1.0, _TARGET_PEAK / max(self._peak, peak))
         centred: Samples = frames - frames.mean(axis=1, keepdims=True)
         return centred * gains

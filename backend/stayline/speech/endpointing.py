@@ -2,8 +2,9 @@
 
 import re
 
+# A 700 ms pause for thought, on top of the gap that words have between them anyway.
 # Whisper puts a full stop after half a sentence too, so punctuation cannot make this shorter.
-SHORTEST_PAUSE_SECONDS = 0.95
+SHORTEST_PAUSE_SECONDS = 1.15
 UNFINISHED_PAUSE_SECONDS = 2.0
 
 _TRAILS_OFF = re.compile(r"(\.\.\.|[…,;:，、–—-])$")

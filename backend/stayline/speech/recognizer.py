@@ -12,16 +12,22 @@ from stayline.errors import SetupError
 from stayline.speech.decoding import RATE, Samples
 
 _BEAM = 5
-_PEAK = 0.5
+_PEAK = 0.25
 _FULL_WINDOW_SECONDS = 30
 # Encoding padding is most of Whisper's work, but with too little of it Whisper repeats itself.
 _SHORTEST_WINDOW_SECONDS = 10
 _PADDING_SECONDS = 3
+# On longer pieces a pass without timestamps can skip a phrase and still be sure of itself.
+_LONGEST_SINGLE_PASS_SECONDS = 12
 # A short window's result is kept only within these bounds.
 _LOWEST_LOG_PROBABILITY = -0.6
 _HIGHEST_NO_SPEECH = 0.5
 _HIGHEST_COMPRESSION = 1.8
 _TOKENS_PER_SECOND = 10
+# For babble that gets past Silero, Whisper invents a short phrase, but doubts it.
+_LONGEST_INVENTION = 60
+_INVENTED_NO_SPEECH = 0.6
+_INVENTED_LOG_PROBABILITY = -0.7
 
 
 class Recognizer:
@@ -40,14 +46,21 @@ class Recognizer:
 
     def final(self, samples: Samples, language: str) -> str:
         samples = _levelled(samples)
-        if self._short_window:
+        if self._short_window and len(samples) <= _LONGEST_SINGLE_PASS_SECONDS * RATE:
             text, sure = self._single_pass(samples, language, _BEAM)
             if sure and not _repeats_itself(text):
                 return _if_words(text)
-        segments, _ = self._whisper.transcribe(
+        lazy_segments, _ = self._whisper.transcribe(
             samples, language, beam_size=_BEAM, condition_on_previous_text=False
         )
-        return _if_words("".join(segment.text for segment in segments))
+        segments = list(lazy_segments)
+        text = "".join(segment.text for segment in segments)
+        invented = len(text) <= _LONGEST_INVENTION and all(
+            segment.no_speech_prob > _INVENTED_NO_SPEECH
+            and segment.avg_logprob < _INVENTED_LOG_PROBABILITY
+            for segment in segments
+        )
+        return "" if invented else _if_words(text)
 
     def draft(self, samples: Samples, language: str) -> str:
         """A cheap guess, to show while the user speaks."""
@@ -88,8 +101,9 @@ class Recognizer:
 
 
 def _levelled(samples: Samples) -> Samples:
-    peak = float(np.abs(samples).max())
-    return samples * np.float32(_PEAK / peak) if 0 < peak < _PEAK else samples
+    # A percentile, so that one click does not pass for the level of the speech.
+    peak = float(np.percentile(np.abs(samples), 99.5))
+    return np.clip(samples * np.float32(_PEAK / peak), -1, 1) if 0 < peak < _PEAK else samples
 
 
 def _repeats_itself(text: str) -> bool:

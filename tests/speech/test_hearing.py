@@ -1,0 +1,124 @@
+import numpy as np
+import pytest
+
+from stayline.errors import Refusal, SetupError
+from stayline.speech.hearing import Hearing
+from stayline.speech.recognizer import Recognizer
+from tests.support.audio import RATE, at_peak, encode, noise, pcm16, resample, say, silence
+from tests.support.hearing import shared_hearing
+from tests.support.scoring import word_errors, words
+
+REQUEST = "Please turn on the kitchen lights."
+CLICK = np.concatenate([silence(0.05), np.full(40, 0.9, np.float32), silence(0.07)])
+
+
+async def hear(data, format="pcm16", rate=RATE):
+    hearing = shared_hearing()
+    return await hearing.transcribe(await hearing.decode(data, format, rate, max_seconds=300))
+
+
+@pytest.mark.parametrize(
+    "samples",
+    [silence(0), silence(0.001), silence(2), noise(2, -60), noise(2, -20), np.tile(CLICK, 3)],
+    ids=["nothing", "an instant", "silence", "hiss", "loud hiss", "clicks"],
+)
+async def test_noise_is_no_speech(samples):
+    assert await hear(pcm16(samples)) == ""
+
+
+async def test_babble_that_sounds_like_speech_is_not_given_words():
+    speech = say(REQUEST)
+    slices = speech[: len(speech) // 320 * 320].reshape(-1, 320)
+    assert await hear(pcm16(np.random.default_rng(0).permutation(slices).ravel())) == ""
+
+
+async def test_a_real_thank_you_is_kept():
+    assert words(await hear(pcm16(say("Thank you.")))) == ["thank", "you"]
+
+
+async def test_speech_begun_right_at_the_tap_keeps_its_first_word():
+    speech = say("Don't send it.")
+    heard = await hear(pcm16(speech[np.argmax(np.abs(speech) > 0.02) :]))
+    assert words(heard) == ["dont", "send", "it"]
+
+
+@pytest.mark.parametrize("dbfs", [-45, -58])
+async def test_quiet_speech_is_heard(dbfs):
+    assert words(await hear(pcm16(at_peak(say(REQUEST), dbfs)))) == words(REQUEST)
+
+
+async def test_a_loud_tap_does_not_hide_a_quiet_word():
+    assert words(await hear(pcm16(CLICK) + pcm16(at_peak(say("Help"), -45)))) == ["help"]
+
+
+@pytest.mark.parametrize(
+    ("format", "rate", "how"),
+    [
+        ("wav", 8000, {"codec": "pcm_u8"}),
+        ("wav", 44100, {"codec": "pcm_s24le", "layout": "stereo"}),
+        ("wav", 48000, {"codec": "pcm_f32le"}),
+        ("webm", 48000, {"options": {"live": "1"}}),
+        ("mp4", 44100, {"options": {"movflags": "empty_moov", "frag_duration": "300000"}}),
+        ("ogg", 48000, {"layout": "stereo"}),
+        ("flac", 22050, {}),
+        ("mp3", 24000, {}),
+    ],
+)
+async def test_every_format_gives_the_same_words_even_if_labelled_webm(format, rate, how):
+    assert words(await hear(encode(say(REQUEST), format, rate, **how), "webm")) == words(REQUEST)
+
+
+async def test_raw_samples_at_another_rate():
+    data = pcm16(resample(say(REQUEST), RATE, 48000))
+    assert words(await hear(data, rate=48000)) == words(REQUEST)
+
+
+async def test_ninety_seconds_of_speech_are_all_heard():
+    story = [
+        "The train to the city leaves early in the morning, and it is usually full of people.",
+        "My sister would like a small garden with roses and some apple trees.",
+        "After dinner we walked along the river and talked about the summer.",
+    ]
+    once = np.concatenate([say(sentence) for sentence in story])
+    times = 90 * RATE // len(once) + 1
+    heard = await hear(pcm16(np.tile(once, times)) + pcm16(say(REQUEST)))
+    assert word_errors(" ".join([*story * times, REQUEST]), heard) <= 5
+    assert words(heard)[-2:] == ["kitchen", "lights"]
+
+
+async def test_a_long_silence_between_words_adds_none():
+    data = pcm16(say("Good morning.")) + pcm16(noise(40, -70)) + pcm16(say(REQUEST))
+    assert words(await hear(data)) == words(f"Good morning. {REQUEST}")
+
+
+@pytest.mark.parametrize("guess", [("Please burn.", False), ("Please turn. Please turn.", True)])
+async def test_an_unsure_or_repeating_short_window_is_redone(monkeypatch, guess):
+    shared_hearing()
+    monkeypatch.setattr(Recognizer, "_single_pass", lambda *_: guess)
+    assert words(await hear(pcm16(say(REQUEST)))) == words(REQUEST)
+
+
+async def test_a_request_may_name_only_a_language_that_the_model_hears():
+    hearing = shared_hearing()
+    assert (hearing.description, hearing.languages) == ("tiny.en", ("en",))
+    assert await hearing.transcribe(silence(1), "en-GB") == ""
+    with pytest.raises(Refusal, match="cannot hear the language 'de'"):
+        await hearing.transcribe(silence(1), "de")
+
+
+@pytest.mark.parametrize(
+    ("model", "language", "cause"),
+    [("tiny.en", "de", "only English"), (None, "xx", "no language"), ("huge", "en", "one of")],
+)
+def test_a_bad_setting_names_its_cause(tmp_path, model, language, cause):
+    with pytest.raises(SetupError, match=cause):
+        Hearing(model, language, tmp_path)
+
+
+def test_a_broken_model_folder_names_its_cause(tmp_path):
+    with pytest.raises(SetupError, match=r"has no model\.bin"):
+        Hearing(str(tmp_path), "en", tmp_path)
+    for name in ("model.bin", "config.json", "tokenizer.json"):
+        (tmp_path / name).write_text("")
+    with pytest.raises(SetupError, match="Cannot load"):
+        Hearing(str(tmp_path), "en", tmp_path)

@@ -1,0 +1,165 @@
+import asyncio
+
+import pytest
+
+from stayline.errors import Refusal
+from stayline.speech.endpointing import closing_pause_seconds
+from stayline.speech.recognizer import Recognizer
+from tests.support.audio import RATE, at_peak, encode, noise, pcm16, resample, say, silence
+from tests.support.hearing import shared_hearing
+from tests.support.scoring import words
+
+REQUEST = "Please turn on the kitchen lights."
+SECOND = 2 * RATE
+
+
+class Upload:
+    def __init__(self, *, auto_end=False, rate=RATE, offset=0, max_seconds=300, format="pcm16"):
+        self.partials = asyncio.Queue()
+        self.ends = []
+        self.listener = shared_hearing().listen(
+            format,
+            rate,
+            auto_end=auto_end,
+            language=None,
+            offset=offset,
+            max_seconds=max_seconds,
+            on_partial=self.partials.put_nowait,
+            on_speech_end=lambda: self.ends.append(self.listener.ended_at),
+        )
+
+    async def send(self, data, step=None):
+        for start in range(0, len(data), step or len(data)):
+            self.listener.feed(data[start : start + (step or len(data))])
+            await self.listener.caught_up()
+
+    async def words(self):
+        try:
+            return words(await self.listener.transcript())
+        finally:
+            self.listener.close()
+
+
+def spoken(text=REQUEST):
+    return pcm16(say(text))
+
+
+def pause(seconds):
+    return pcm16(noise(seconds, -65))
+
+
+def test_containers_cannot_be_followed():
+    assert Upload(format="webm").listener is None
+
+
+async def test_partials_come_while_the_user_speaks():
+    upload = Upload(offset=64)
+    await upload.send(spoken()[:SECOND], step=1281)
+    assert words(await upload.partials.get())[0] == "please"
+    await upload.send(spoken()[SECOND:] + pause(3))
+    assert (upload.ends, upload.listener.keep_from) == ([], 64)
+    assert await upload.words() == words(REQUEST)
+
+
+@pytest.mark.parametrize("data", [b"", b"\1", pause(2)], ids=len)
+async def test_no_speech_gives_no_text(data):
+    upload = Upload()
+    upload.listener.feed(data)
+    assert await upload.words() == []
+    assert upload.partials.empty()
+
+
+async def test_a_file_labelled_as_raw_samples_is_still_heard():
+    upload = Upload()
+    await upload.send(encode(say(REQUEST), "ogg", 48000), step=999)
+    assert await upload.words() == words(REQUEST)
+
+
+async def test_the_transcript_is_made_during_the_pause(monkeypatch):
+    upload = Upload()
+    await upload.send(spoken() + pause(0.6))
+    assert words(await upload.partials.get()) == words(REQUEST)
+    monkeypatch.delattr(Recognizer, "final")
+    await upload.send(pause(0.3))
+    assert await upload.words() == words(REQUEST)
+
+
+@pytest.mark.parametrize("rate", [16000, 44100])
+async def test_auto_end_ends_once_and_ignores_what_follows(rate):
+    speech = pcm16(resample(at_peak(say(REQUEST), -46), RATE, rate))
+    upload = Upload(auto_end=True, rate=rate)
+    await upload.send(speech + bytes(6 * rate) + speech + bytes(6 * rate), step=9001)
+    [ended_at] = upload.ends
+    assert len(speech) < ended_at < len(speech) + 3 * rate
+    assert await upload.words() == words(REQUEST)
+
+
+async def test_a_pause_for_thought_does_not_end_the_turn():
+    upload = Upload(auto_end=True)
+    await upload.send(spoken("Remind me tomorrow") + pause(0.7) + spoken("to buy some milk."), 6400)
+    assert upload.ends == []
+    await upload.send(pause(2))
+    assert len(upload.ends) == 1
+    assert await upload.words() == words("Remind me tomorrow to buy some milk")
+
+
+async def test_words_that_lead_on_earn_a_longer_pause():
+    upload = Upload(auto_end=True)
+    await upload.send(spoken("I am staying at home because") + pause(1.5))
+    assert upload.ends == []
+    await upload.send(pause(1))
+    assert len(upload.ends) == 1
+    upload.listener.close()
+
+
+@pytest.mark.parametrize("text", ["Call my", "Milk and.", "So I thought...", "First,", "Um"])
+def test_unfinished_words(text):
+    assert closing_pause_seconds(text, "en") > closing_pause_seconds("What is it for?", "en")
+
+
+async def test_a_sound_without_words_does_not_end_the_turn(monkeypatch):
+    upload = Upload(auto_end=True)
+    with monkeypatch.context() as patch:
+        patch.setattr(Recognizer, "final", lambda *_: "")
+        await upload.send(spoken("Thank you.") + pause(3))
+    assert upload.ends == []
+    assert upload.listener.keep_from > 3 * SECOND
+    await upload.send(spoken() + pause(2))
+    assert len(upload.ends) == 1
+    assert await upload.words() == words(REQUEST)
+
+
+async def test_an_hour_of_silence_is_dropped_and_a_resumed_upload_ends_alike():
+    upload = Upload(auto_end=True, max_seconds=5)
+    minute = pcm16(silence(60))
+    for minutes in range(1, 61):
+        await upload.send(minute)
+        assert minutes * len(minute) - upload.listener.keep_from < SECOND
+    rest = pause(20) + spoken() + pause(2)
+    await upload.send(rest)
+    keep_from = upload.listener.keep_from
+    assert 3619 * SECOND < keep_from < 3620 * SECOND
+    assert await upload.words() == words(REQUEST)
+
+    resumed = Upload(auto_end=True, max_seconds=5, offset=keep_from)
+    await resumed.send(rest[keep_from - 3600 * SECOND :])
+    assert resumed.ends == [pytest.approx(upload.ends[0], abs=SECOND / 10)]
+    assert await resumed.words() == words(REQUEST)
+
+
+@pytest.mark.parametrize("auto_end", [False, True])
+async def test_too_much_speech_is_refused_and_never_half_heard(auto_end):
+    upload = Upload(auto_end=auto_end, max_seconds=1)
+    with pytest.raises(Refusal, match="longer than 1 seconds"):
+        await upload.send(spoken() * 2, step=SECOND)
+    with pytest.raises(Refusal, match="longer than"):
+        await upload.words()
+
+
+async def test_a_closed_listener_says_nothing_more():
+    upload = Upload(auto_end=True)
+    upload.listener.feed(spoken() + pause(2))
+    upload.listener.close()
+    await upload.listener.caught_up()
+    assert upload.partials.empty()
+    assert upload.ends == []

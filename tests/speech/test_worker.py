@@ -1,0 +1,62 @@
+import threading
+from concurrent.futures import wait
+
+import pytest
+
+from stayline.errors import Refusal
+from stayline.speech.worker import QUEUE_LIMITS, Urgency, Worker
+
+
+@pytest.fixture
+def busy():
+    """A worker that is occupied until the event is set."""
+    worker, started, release = Worker(), threading.Event(), threading.Event()
+    worker.submit(lambda: (started.set(), release.wait()), Urgency.PARTIAL)
+    started.wait()
+    yield worker, release
+    release.set()
+    worker.close()
+
+
+def test_most_urgent_first_then_oldest_first(busy):
+    worker, release = busy
+    ran = []
+
+    def submit(name, urgency):
+        return worker.submit(lambda: ran.append(name), urgency)
+
+    last = submit("partial", Urgency.PARTIAL)
+    submit("ahead", Urgency.AHEAD)
+    submit("promoted", Urgency.AHEAD).urgency = Urgency.FINAL
+    submit("cancelled", Urgency.FINAL).result.cancel()
+    submit("final", Urgency.FINAL)
+    release.set()
+    wait([last.result])
+    assert ran == ["promoted", "final", "ahead", "partial"]
+
+
+def test_partials_are_refused_before_finals(busy):
+    worker, _ = busy
+    for urgency, room in [
+        (Urgency.PARTIAL, QUEUE_LIMITS[Urgency.PARTIAL]),
+        (Urgency.FINAL, QUEUE_LIMITS[Urgency.FINAL] - QUEUE_LIMITS[Urgency.PARTIAL]),
+    ]:
+        for _ in range(room):
+            worker.submit(str, urgency)
+        with pytest.raises(Refusal, match="Too much speech"):
+            worker.submit(str, urgency)
+
+
+def test_a_failure_reaches_its_caller_alone(busy):
+    worker, release = busy
+    failing = worker.submit(lambda: 1 / 0, Urgency.FINAL)
+    release.set()
+    assert worker.submit(lambda: "next", Urgency.FINAL).result.result() == "next"
+    assert isinstance(failing.result.exception(), ZeroDivisionError)
+
+
+def test_closing_cancels_what_waits(busy):
+    worker, _ = busy
+    job = worker.submit(str, Urgency.FINAL)
+    worker.close()
+    assert job.result.cancelled()
