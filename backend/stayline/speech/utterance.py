@@ -13,9 +13,9 @@ _SHORTEST_SPEECH = frames_in(0.1)
 # Soft first and last sounds lie outside what Silero calls speech.
 LEAD = frames_in(0.5)
 TAIL = frames_in(0.25)
-# Whisper hears 30 s at most. Shorter pieces also bound the cost of a partial.
-LONGEST_PIECE = frames_in(20)
-_SHORTEST_CUT_PIECE = frames_in(8)
+# Whisper hears 30 s at most, and makes fewer errors the more of that it is given.
+LONGEST_PIECE = frames_in(28)
+_SHORTEST_CUT_PIECE = frames_in(16)
 _CUT_WIDTH = frames_in(0.4)
 
 
