@@ -1,0 +1,150 @@
+"""The one place that wires the parts together."""
+
+import errno
+import secrets
+import socket
+import time
+from collections.abc import AsyncIterator, Callable
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass
+
+from aiohttp import web
+
+from stayline.access import Access
+from stayline.agents.base import Agent
+from stayline.agents.builtin import BuiltinAgent
+from stayline.agents.openai import OpenAIAgent
+from stayline.delivery.announcer import Announcer
+from stayline.delivery.audio_urls import AudioUrls
+from stayline.delivery.hub import Hub
+from stayline.errors import SetupError
+from stayline.protocol import CLOSE_RESTARTING
+from stayline.settings import Settings
+from stayline.speech.hearing import Hearing
+from stayline.speech.speaker import Speaker
+from stayline.store import open_store
+from stayline.store.base import ATTACHED_SECONDS
+from stayline.store.model import Record
+from stayline.tasks import Tasks
+from stayline.turns.intake import Intake
+from stayline.turns.run import TurnParts
+from stayline.turns.scheduler import Scheduler
+from stayline.web.application import make_application
+from stayline.web.services import Services
+
+_BACKLOG = 4096
+
+
+@dataclass(frozen=True)
+class Server:
+    services: Services
+    port: int
+    # Set on the first start without --token. Only its hash is kept.
+    new_token: str | None
+
+    async def tidy(self) -> None:
+        """The periodic upkeep, now."""
+        await self.services.hub.keep_alive()
+        await self.services.store.sweep()
+
+
+@asynccontextmanager
+async def running_server(
+    settings: Settings, *, clock: Callable[[], float] = time.time, hearing: Hearing | None = None
+) -> AsyncIterator[Server]:
+    """Serve until the block ends, then let turns finish and tell clients to come back."""
+    async with AsyncExitStack() as stack:
+        # What fails quickly comes before the models, which take seconds to load.
+        agent = make_agent(settings)
+        stack.push_async_callback(agent.close)
+        store = await open_store(settings, clock, serving=True)
+        stack.push_async_callback(store.close)
+        listener = stack.enter_context(_bind(settings.host, settings.port))
+        if hearing is None:
+            hearing = load_hearing(settings)
+            stack.callback(hearing.close)
+        speaker = load_speaker(settings)
+        stack.push_async_callback(speaker.close)
+
+        limits = settings.limits()
+        urls = await AudioUrls.load(store, clock, enabled=speaker.available)
+        intake = Intake(store, hearing, limits, clock)
+        stack.push_async_callback(intake.close)
+        name = Record("key", "installation", secrets.token_hex(4).encode())
+        services = Services(
+            settings=settings,
+            limits=limits,
+            clock=clock,
+            store=store,
+            access=Access(store, clock),
+            hub=Hub(store, limits),
+            announcer=Announcer(store, urls, clock),
+            urls=urls,
+            intake=intake,
+            hearing=hearing,
+            speaker=speaker,
+            agent=agent,
+            installation=(await store.put(name, replace=False)).decode(),
+        )
+        # No access log: a socket's URL may hold a token.
+        runner = web.AppRunner(make_application(services), access_log=None, shutdown_timeout=1)
+        await runner.setup()
+        stack.push_async_callback(runner.cleanup)
+        site = web.SockSite(runner, listener, backlog=_BACKLOG)
+        await site.start()
+        new_token = await services.access.set_owner_token(settings.token)
+        server = Server(services, listener.getsockname()[1], new_token)
+
+        scheduler = Scheduler(TurnParts(settings, store, intake, agent, speaker, urls, clock))
+        scheduler.start()
+        upkeep = Tasks()
+        upkeep.repeat(services.hub.beat, settings.heartbeat)
+        upkeep.repeat(server.tidy, min(ATTACHED_SECONDS, settings.session_ttl) / 4)
+        try:
+            yield server
+        finally:
+            services.stopping = True
+            await scheduler.drain(settings.shutdown_timeout)
+            await upkeep.cancel()
+            await site.stop()
+            await services.hub.close(CLOSE_RESTARTING, "The server is restarting. Come back.")
+
+
+def make_agent(settings: Settings) -> Agent:
+    if settings.agent == "builtin":
+        if settings.agent_url:
+            raise SetupError("--agent-url is set, but --agent is builtin. Add --agent openai.")
+        return BuiltinAgent()
+    if not settings.agent_url:
+        raise SetupError(
+            f"--agent {settings.agent} needs --agent-url, such as http://127.0.0.1:11434/v1."
+        )
+    return OpenAIAgent(
+        settings.agent_url,
+        settings.agent_model,
+        settings.agent_token,
+        system_prompt=settings.system_prompt,
+        timeout=settings.agent_timeout,
+    )
+
+
+def load_hearing(settings: Settings) -> Hearing:
+    return Hearing(settings.stt_model, settings.language, settings.data_dir / "models")
+
+
+def load_speaker(settings: Settings) -> Speaker:
+    cache = settings.data_dir / "audio", settings.audio_cache_mb * 2**20
+    return Speaker(settings.tts, settings.voice, settings.language, *cache)
+
+
+def _bind(host: str, port: int) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        return socket.create_server((host, port), family=family, backlog=_BACKLOG)
+    except (OSError, TypeError, UnicodeError) as error:
+        cures = {
+            errno.EADDRINUSE: f"Port {port} is taken. Stop what uses it, or choose another --port.",
+            errno.EACCES: f"Port {port} needs more rights. Choose a --port above 1023.",
+        }
+        otherwise = f"Cannot listen on {host!r}. Give --host an address of this machine."
+        raise SetupError(cures.get(getattr(error, "errno", 0), otherwise)) from None

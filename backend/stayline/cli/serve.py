@@ -1,0 +1,91 @@
+"""`stayline serve`."""
+
+import asyncio
+import io
+import logging
+import signal
+import sys
+from contextlib import suppress
+
+import click
+import segno
+
+from stayline.cli.options import with_settings
+from stayline.logs import set_up_logging
+from stayline.settings import Settings
+
+log = logging.getLogger(__name__)
+
+
+@click.command()
+@with_settings()
+def serve(settings: Settings) -> None:
+    """Run the server. Each flag is also STAYLINE_<FLAG>, and a key in the --config file."""
+    set_up_logging(settings.log_level)
+    if sys.platform == "win32":
+        asyncio.run(_serve(settings))
+    else:
+        import uvloop
+
+        _allow_many_sockets()
+        uvloop.run(_serve(settings))
+
+
+async def _serve(settings: Settings) -> None:
+    # Imported late: the speech libraries take a second to load, and other commands need none.
+    from stayline.app import running_server
+
+    async with running_server(settings) as server:
+        services = server.services
+        stop = _stop_on_signal()
+        address = settings.public_url or local_url(settings, server.port)
+        link = f"{address}/#pair={await services.access.make_link_code()}"
+        lines = [
+            f"Stayline is running at {local_url(settings, server.port)}",
+            f"  Agent    {services.agent.name}",
+            f"  Hearing  Whisper {services.hearing.description}",
+            f"  Voice    {services.speaker.description}",
+            f"  Store    {services.store.description}",
+        ]
+        if server.new_token:
+            lines += ["", "The owner's token, for scripts. It is shown only this once:"]
+            lines += [f"  {server.new_token}"]
+        lines += ["", qr_code(link), "Open the app, signed in (this link works for an hour):"]
+        click.echo("\n".join([*lines, f"  {link}", ""]))
+        await stop.wait()
+        log.info("Stopping. Turns get %g seconds to end", settings.shutdown_timeout)
+
+
+def local_url(settings: Settings, port: int) -> str:
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
+    return f"http://{f'[{host}]' if ':' in host else host}:{port}"
+
+
+def qr_code(link: str) -> str:
+    blocks = (sys.stdout.encoding or "").lower().startswith("utf")
+    drawing = io.StringIO()
+    segno.make(link, error="L").terminal(drawing, compact=blocks, border=2)
+    return drawing.getvalue()
+
+
+def _stop_on_signal() -> asyncio.Event:
+    stop = asyncio.Event()
+    loop = asyncio.get_running_loop()
+
+    def on_signal(number: int, _: object) -> None:
+        # A second signal ends the process at once. Nothing accepted is lost by that.
+        signal.signal(number, signal.SIG_DFL)
+        loop.call_soon_threadsafe(stop.set)
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, on_signal)
+    return stop
+
+
+def _allow_many_sockets() -> None:
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = 65536 if hard == resource.RLIM_INFINITY else hard
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))

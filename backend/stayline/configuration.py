@@ -1,0 +1,162 @@
+"""Reads settings: a flag beats the environment, which beats the file."""
+
+import codecs
+import difflib
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from msgspec import ValidationError, convert, inspect
+from yarl import URL
+
+from stayline.errors import SetupError
+from stayline.settings import Settings
+
+_DURATION = re.compile(r"(\d+(?:\.\d+)?)\s*(ms|s|m|h|d|)")
+_UNITS = {"ms": 0.001, "": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
+_BOOLEANS = {"yes": True, "on": True, "no": False, "off": False}
+_MARKED_ENCODINGS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Option:
+    """One setting, as its type describes it."""
+
+    def __init__(self, name: str, annotation: Any, default: Any) -> None:
+        self.name = name
+        self.flag = f"--{name.replace('_', '-')}"
+        self.variable = f"STAYLINE_{name.upper()}"
+        self.default = default
+        self.many = False
+        self._annotation = annotation
+        notes: dict[str, Any] = {}
+        kind = inspect.type_info(annotation)
+        while True:
+            if isinstance(kind, inspect.Metadata):
+                notes |= kind.extra_json_schema or {}
+                kind = kind.type
+            elif isinstance(kind, inspect.UnionType):
+                kind = kind.types[0]
+            elif isinstance(kind, inspect.VarTupleType):
+                self.many, kind = True, kind.item_type
+            else:
+                break
+        self.description: str = notes["description"]
+        self.choices = kind.values if isinstance(kind, inspect.LiteralType) else ()
+        self.form: str = notes.get("title") or _FORMS.get(type(kind), "text")
+
+    def parse(self, value: object, place: str) -> Any:
+        """`place` names where the value came from. Errors never repeat a secret."""
+        try:
+            if self.many:
+                items = value if isinstance(value, list | tuple) else [value]
+                value = [self._clean(part) for item in items for part in _split(item)]
+            else:
+                value = self._clean(value)
+            return convert(value, self._annotation, strict=False, dec_hook=_to_path)
+        except (ValidationError, ValueError) as error:
+            cause = f"Choose one of {', '.join(map(str, self.choices))}" if self.choices else error
+            if self.name == "token":
+                cause = "Give a text of 16 characters or more"
+            shown = "" if self.name.endswith("token") else f" ({value!r:.60})"
+            raise SetupError(f"Bad value for {place}{shown}: {cause}.") from None
+
+    def _clean(self, value: object) -> object:
+        if not isinstance(value, str):
+            return value
+        text = value.strip()
+        if self.form == "duration":
+            if not (match := _DURATION.fullmatch(text.lower())):
+                raise ValueError("Give seconds, or a time such as 90s, 5m or 1h")
+            return float(match[1]) * _UNITS[match[2]]
+        if self.form == "url":
+            url = URL(text)
+            if url.scheme not in ("http", "https", "ws", "wss") or not url.host:
+                raise ValueError("Give a whole URL, such as http://127.0.0.1:11434")
+            return str(url).rstrip("/")
+        if self.form == "switch":
+            return _BOOLEANS.get(text.lower(), text)
+        return text.lower() if self.choices or self.name == "language" else text
+
+
+_FORMS: dict[type, str] = {
+    inspect.IntType: "number",
+    inspect.BoolType: "switch",
+    inspect.CustomType: "path",
+}
+_DEFAULTS = Settings()
+OPTIONS = {
+    name: Option(name, annotation, getattr(_DEFAULTS, name))
+    for name, annotation in Settings.__annotations__.items()
+}
+
+
+def load_settings(
+    flags: Mapping[str, object], environment: Mapping[str, str], config: str | None = None
+) -> Settings:
+    config = config or environment.get("STAYLINE_CONFIG")
+    given = _read_file(Path(config).expanduser()) if config else {}
+    for name, option in OPTIONS.items():
+        if environment.get(option.variable):
+            given[name] = environment[option.variable], option.variable
+        if flags.get(name) not in (None, ()):
+            given[name] = flags[name], option.flag
+    return Settings(**{name: OPTIONS[name].parse(*source) for name, source in given.items()})
+
+
+def _read_file(path: Path) -> dict[str, tuple[object, str]]:
+    """Each setting's value, and where it stands."""
+    text = _read_text(path)
+    try:
+        table = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise SetupError(
+            f'{path} is not valid TOML: {error}. Write each setting as name = "value", with '
+            "straight quotes; for a path with backslashes use single quotes."
+        ) from None
+    given: dict[str, tuple[object, str]] = {}
+    for key, value in table.items():
+        found = re.search(rf"""^[ \t]*[\["']*{re.escape(key)}\b""", text, re.MULTILINE)
+        line = f"{path}, line {text.count(chr(10), 0, found.start()) + 1}" if found else str(path)
+        name = key.lower().replace("-", "_").removeprefix("stayline_")
+        if name not in OPTIONS:
+            nearest = difflib.get_close_matches(name, OPTIONS, n=1, cutoff=0.5)
+            cure = f"Did you mean {nearest[0]}?" if nearest else "See stayline serve --help."
+            if isinstance(value, dict):
+                cure = "Settings stand at the top of the file, under no [section]."
+            raise SetupError(f"Unknown setting {key!r} in {line}. {cure}")
+        if name in given:
+            raise SetupError(f"{name} is set a second time in {line}. Remove one.")
+        given[name] = value, f"{key} in {line}"
+    return given
+
+
+def _read_text(path: Path) -> str:
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise SetupError(f"Cannot read {path} ({error.strerror}). Check --config.") from None
+    encoding = next((name for mark, name in _MARKED_ENCODINGS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        return re.sub(r"\r\n?", "\n", data.decode(encoding or "utf-8-sig"))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise SetupError(f"{path}, line {line}, is not UTF-8. Save the file as UTF-8.") from None
+
+
+def _split(item: object) -> list[object]:
+    return [*item.replace(",", " ").split()] if isinstance(item, str) else [item]
+
+
+def _to_path(_: type, value: object) -> Path:
+    if not isinstance(value, str) or not value or "\0" in value:
+        raise ValueError("Give a path")
+    return Path(value).expanduser().absolute()

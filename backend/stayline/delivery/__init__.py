@@ -1,0 +1,1 @@
+"""Getting events to sockets once and in order."""

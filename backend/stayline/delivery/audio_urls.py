@@ -1,0 +1,69 @@
+"""Audio is a cache of stored text: a signed URL names the text, and any server can speak it."""
+
+import hashlib
+import hmac
+import secrets
+from collections.abc import Callable, Sequence
+from urllib.parse import quote
+
+from msgspec import json
+
+from stayline.ids import new_id
+from stayline.protocol import Segment
+from stayline.store.base import Store
+from stayline.store.model import OWNER, Record
+
+CLIP_SECONDS = 24 * 3600
+
+
+class AudioUrls:
+    def __init__(self, store: Store, key: bytes, clock: Callable[[], float], enabled: bool) -> None:
+        self._store = store
+        self._key = key
+        self._clock = clock
+        self._enabled = enabled
+
+    @classmethod
+    async def load(cls, store: Store, clock: Callable[[], float], *, enabled: bool) -> "AudioUrls":
+        key = await store.put(Record("key", "audio", secrets.token_bytes(32)), replace=False)
+        return cls(store, key, clock, enabled)
+
+    def of(
+        self, message_id: str, sentences: Sequence[str], voice: str | None = None
+    ) -> tuple[str | None, list[Segment]]:
+        """The URL of the whole message, and its segments."""
+        if not (self._enabled and sentences):
+            return None, [Segment(text) for text in sentences]
+        base = f"/audio/{message_id}/{self._sign(message_id)}"
+        end = f".mp3?voice={quote(voice, safe='')}" if voice else ".mp3"
+        segments = [Segment(text, f"{base}/{index}{end}") for index, text in enumerate(sentences)]
+        return f"{base}/all{end}", segments
+
+    async def of_clip(self, sentences: Sequence[str], voice: str | None = None) -> str | None:
+        """A URL for sentences that belong to no single message."""
+        clip_id = new_id()
+        url, _ = self.of(clip_id, sentences, voice)
+        if url:
+            expires_at = self._clock() + CLIP_SECONDS
+            await self._store.put(Record("clip", clip_id, json.encode(sentences), expires_at))
+        return url
+
+    async def sentences(self, message_id: str, signature: str) -> list[str]:
+        """What a URL says; nothing if it is not one of ours."""
+        if not (
+            message_id.isascii()
+            and signature.isascii()
+            and hmac.compare_digest(signature, self._sign(message_id))
+        ):
+            return []
+        # Drafts first: one that is published between the two reads is then still found.
+        for turn in await self._store.unfinished_turns(OWNER):
+            if turn.draft and turn.draft.message_id == message_id:
+                return [segment.text for segment in turn.draft.segments]
+        if message := await self._store.message(message_id):
+            return [segment.text for segment in message.segments]
+        clip = await self._store.get("clip", message_id)
+        return json.decode(clip, type=list[str]) if clip else []
+
+    def _sign(self, message_id: str) -> str:
+        return hashlib.blake2b(message_id.encode(), key=self._key, digest_size=12).hexdigest()

@@ -1,0 +1,212 @@
+"""The sending side of one socket: a cursor into its session's queue, and a bounded buffer.
+
+An event goes straight out when it is the next one and there is room. Otherwise the link is
+behind, and reads on from its cursor in the store. So replay and live delivery cannot race.
+"""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from typing import Protocol
+
+from msgspec import json
+
+from stayline.errors import Refusal
+from stayline.protocol import CLOSE_GOING_AWAY, CLOSE_TOO_SLOW, CLOSE_TRY_LATER, RESTORE_PAGE, Frame
+from stayline.store.base import Store
+from stayline.store.model import Attached, QueuePage, StoreUnavailable
+
+# Past this, events wait in the store and live frames are dropped.
+BUFFER_BYTES = 1024 * 1024
+# Past this, even answers to the client's own frames are not being read.
+_ABANDON_BYTES = 8 * BUFFER_BYTES
+
+
+class Wire(Protocol):
+    """A WebSocket. `send` raises ConnectionError if it is gone, TimeoutError if nobody reads."""
+
+    async def send(self, frame: bytes) -> None: ...
+
+    async def ping(self, payload: bytes) -> None: ...
+
+    async def close(self, code: int, reason: str) -> None: ...
+
+
+def numbered(seq: int, event: bytes) -> bytes:
+    return b'%b,"seq":%d}' % (event[:-1], seq)
+
+
+class Link:
+    __slots__ = (
+        *("_auto_ack", "_buffered", "_closing", "_cursor", "_held_at", "_out", "_ping_wanted"),
+        *("_pinged", "_store", "_told_missed", "_wire", "_writer", "conversation", "device_id"),
+        *("generation", "identity", "last_seq", "quiet_beats", "session_id", "settle"),
+    )
+
+    def __init__(
+        self, wire: Wire, store: Store, identity: str, device_id: str, *, auto_ack: bool
+    ) -> None:
+        self.identity = identity
+        self.device_id = device_id
+        self.session_id = ""
+        self.generation = 0
+        self.conversation = ""
+        # The session's newest event, as far as this link knows.
+        self.last_seq = 0
+        self.quiet_beats = 0
+        # Stores what this socket has received, before another takes its session.
+        self.settle: Callable[[], Awaitable[None]] | None = None
+        self._wire = wire
+        self._store = store
+        self._auto_ack = auto_ack
+        self._cursor = 0
+        self._pinged = 0
+        self._ping_wanted = False
+        self._told_missed = 0
+        self._out: list[bytes] = []
+        self._buffered = 0
+        self._held_at: int | None = None
+        self._closing: tuple[int, str] | None = None
+        self._writer: asyncio.Task[None] | None = None
+
+    @property
+    def closing(self) -> bool:
+        return self._closing is not None
+
+    def bind(self, session_id: str, attached: Attached) -> int:
+        """Start after the page that the caller is about to send. Return the seq that is at."""
+        self.session_id = session_id
+        self.generation = attached.generation
+        self.conversation = attached.conversation
+        self.last_seq = attached.page.last_seq
+        self._cursor = _end_of(attached.page)
+        self._pinged = 0
+        self._told_missed = attached.page.missed_through
+        return self._cursor
+
+    def send(self, frame: Frame) -> None:
+        """Answer the client."""
+        if self._buffered > _ABANDON_BYTES:
+            self.close(CLOSE_TOO_SLOW, "You are not reading. Reconnect to resume.")
+        self._buffer(json.encode(frame))
+
+    def send_live(self, frame: bytes) -> None:
+        """Send a frame that may be missed. It must not overtake an event."""
+        if self._cursor == self.last_seq and self._buffered < BUFFER_BYTES:
+            self._buffer(frame)
+
+    def offer(self, seq: int, event: bytes) -> None:
+        if seq == self._cursor + 1 and self._buffered < BUFFER_BYTES:
+            self._cursor = seq
+            self._buffer(numbered(seq, event))
+        self.expect(seq)
+
+    def expect(self, seq: int) -> None:
+        """The session has events up to `seq`."""
+        self.last_seq = max(self.last_seq, seq)
+        if self._cursor < self.last_seq:
+            self._wake()
+
+    def hold(self) -> None:
+        """Keep frames back, so that an answer can go ahead of the events that it causes."""
+        self._held_at = len(self._out)
+
+    def release(self, first: Frame | None) -> None:
+        if first is not None and self._held_at is not None:
+            frame = json.encode(first)
+            self._out.insert(self._held_at, frame)
+            self._buffered += len(frame)
+        self._held_at = None
+        self._wake()
+
+    def ack(self, seq: int | None, message_id: str | None) -> None:
+        if seq is None and message_id is None:
+            raise Refusal("bad_request", "An ack needs a seq or a message_id.")
+        if seq is not None and seq > self.last_seq:
+            raise Refusal("bad_ack", f"This session has no event {seq} yet. Ack what you got.")
+        # A client that acks on this socket has read its `missed`.
+        self._store.ack(self.session_id, max(seq or 0, self._told_missed), message_id)
+        self._told_missed = 0
+
+    def ping(self) -> None:
+        self._ping_wanted = True
+        self._wake()
+
+    def on_pong(self, payload: bytes) -> None:
+        session_id, _, seq = payload.decode(errors="replace").partition(" ")
+        ours = self._auto_ack and session_id == self.session_id and seq.isdecimal()
+        if ours and 0 < int(seq) <= self._pinged:
+            self.ack(int(seq), None)
+
+    def close(self, code: int, reason: str) -> None:
+        """Close after what is buffered."""
+        if self._closing is None:
+            self._closing = code, reason
+            self._held_at = None
+            self._wake()
+
+    async def flushed(self) -> None:
+        if self._writer:
+            await asyncio.wait([self._writer])
+
+    def _buffer(self, frame: bytes) -> None:
+        if self._closing is None:
+            self._out.append(frame)
+            self._buffered += len(frame)
+            self._wake()
+
+    def _wake(self) -> None:
+        # The writer exists only while there is work, which keeps an idle socket small.
+        if self._writer is None:
+            self._writer = asyncio.create_task(self._write())
+
+    async def _write(self) -> None:
+        try:
+            while self._held_at is None:
+                if self._out or self._ping_wanted:
+                    await self._flush()
+                elif self._closing is None and self._cursor < self.last_seq:
+                    await self._catch_up()
+                else:
+                    break
+        except (ConnectionError, TimeoutError):
+            self._closing = self._closing or (CLOSE_TOO_SLOW, "You are not reading. Reconnect.")
+            self._out.clear()
+        if self._closing is None:
+            self._writer = None
+        else:
+            await self._wire.close(*self._closing)
+
+    async def _flush(self) -> None:
+        frames, self._out = self._out, []
+        session_id, cursor = self.session_id, self._cursor
+        for frame in frames:
+            await self._wire.send(frame)
+            self._buffered -= len(frame)
+        if self._ping_wanted or (self._auto_ack and cursor > self._pinged):
+            self._ping_wanted = False
+            if session_id == self.session_id:
+                self._pinged = cursor
+            await self._wire.ping(f"{session_id} {cursor}".encode())
+
+    async def _catch_up(self) -> None:
+        position = self.session_id, self.generation, self._cursor
+        try:
+            page = await self._store.read_queue(self.session_id, self._cursor, RESTORE_PAGE)
+        except StoreUnavailable:
+            self.close(CLOSE_TRY_LATER, "The store is unavailable. Reconnect to resume.")
+            return
+        if position != (self.session_id, self.generation, self._cursor):
+            return
+        if page is None or page.last_seq < self._cursor:
+            self.close(CLOSE_GOING_AWAY, "The session has expired. Reconnect.")
+        elif page.missed_through > self._cursor:
+            self.close(CLOSE_TOO_SLOW, "Events left the queue unread. Reconnect to resume.")
+        else:
+            for seq, event in page.events:
+                self._buffer(numbered(seq, event))
+            self._cursor = _end_of(page)
+            self.last_seq = max(self.last_seq, page.last_seq)
+
+
+def _end_of(page: QueuePage) -> int:
+    return page.events[-1][0] if page.has_more else page.last_seq

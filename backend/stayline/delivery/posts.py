@@ -1,0 +1,73 @@
+"""Builds what is published, so that an event and its history entry always agree."""
+
+from typing import Any
+
+from stayline.protocol import (
+    FinalTranscript,
+    HistoryMessage,
+    Reason,
+    ResponseComplete,
+    Segment,
+    ServerMessage,
+    UserMessage,
+)
+from stayline.store.model import Post, Turn
+
+
+def input_message(turn: Turn, text: str) -> HistoryMessage:
+    return HistoryMessage(
+        message_id=turn.message_id,
+        role="system" if turn.source == "hook" else "user",
+        text=text,
+        conversation=turn.conversation,
+        ts=turn.accepted_at,
+        turn_id=turn.turn_id,
+        client_msg_id=turn.client_msg_id,
+        identity=turn.identity,
+    )
+
+
+def input_post(turn: Turn, text: str) -> Post:
+    message = input_message(turn, text)
+    if message.role == "system":
+        return Post(turn.conversation, None, message)
+    event = (FinalTranscript if turn.source == "audio" else UserMessage)(
+        message_id=turn.message_id,
+        conversation=turn.conversation,
+        ts=turn.accepted_at,
+        turn_id=turn.turn_id,
+        text=text,
+        client_msg_id=turn.client_msg_id,
+        identity=turn.identity,
+    )
+    return Post(turn.conversation, event, message)
+
+
+def agent_post(
+    *,
+    message_id: str,
+    conversation: str,
+    ts: float,
+    turn_id: str | None,
+    text: str,
+    audio: tuple[str | None, list[Segment]],
+    reason: Reason | None,
+    more_coming: bool = False,
+) -> Post:
+    """Without a `reason` it is the first message of a reply."""
+    audio_url, segments = audio
+    fields: dict[str, Any] = {
+        "message_id": message_id,
+        "conversation": conversation,
+        "ts": ts,
+        "turn_id": turn_id,
+        "text": text,
+        "audio_url": audio_url,
+        "segments": segments,
+    }
+    event = (
+        ServerMessage(**fields, more_coming=more_coming, reason=reason)
+        if reason
+        else ResponseComplete(**fields, more_coming=more_coming)
+    )
+    return Post(conversation, event, HistoryMessage(**fields, role="assistant", reason=reason))

@@ -1,0 +1,227 @@
+"""What the store keeps and tells. Structs here are saved as JSON: add fields, rename none."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from stayline.errors import Refusal
+from stayline.protocol import Event, HistoryMessage, Segment, TurnStatus
+
+OWNER = "owner"
+# How long a client_msg_id or an Idempotency-Key names the same thing, and a turn can be looked up.
+REMEMBER_SECONDS = 7 * 24 * 3600
+# One read of a queue stops after this many bytes, but always holds one event.
+PAGE_BYTES = 512 * 1024
+
+
+class Retention(Struct, frozen=True, kw_only=True):
+    queue_ttl: float = 300
+    session_ttl: float = 3600
+    queue_events: int = 1000
+    sessions: int = 256
+    waiting_turns: int = 100
+
+
+class StoreUnavailable(Refusal):
+    """The step may be tried again. Unless the store is remote, it had no effect."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__("store_unavailable", f"The server cannot store anything: {cause}", 503)
+
+
+class TooManySessions(Refusal):
+    def __init__(self, limit: int) -> None:
+        message = f"You have {limit} connected sessions, which is the limit. Close one."
+        super().__init__("too_many_sessions", message, 429)
+
+
+class TooManyTurns(Refusal):
+    def __init__(self, limit: int) -> None:
+        message = f"{limit} of your messages are waiting for the agent. Wait, or cancel some."
+        super().__init__("too_many_turns", message, 429)
+
+
+class LeaseLost(Exception):
+    """Another server runs this turn now."""
+
+
+class AheadOfStore(Exception):
+    """The client has seen events that this store never held, as after a restored backup."""
+
+
+class Record(Struct, frozen=True):
+    """A small document: a device, a key, a scheduled message."""
+
+    kind: str
+    key: str
+    value: bytes
+    expires_at: float | None = None
+    due_at: float | None = None
+
+
+class Post(Struct, frozen=True):
+    """One thing to publish: an event for the sessions' queues, a history entry, or both."""
+
+    conversation: str
+    event: Event | None = None
+    message: HistoryMessage | None = None
+
+
+class Conversation(Struct, kw_only=True):
+    key: str
+    title: str | None
+    created_at: float
+    updated_at: float
+    unread: int
+
+
+# Sessions
+
+
+class QueuePage(Struct):
+    last_seq: int
+    # Unacked events up to this seq have left the queue; 0 if none have.
+    missed_through: int
+    # (seq, the event as JSON without its seq)
+    events: list[tuple[int, bytes]]
+    has_more: bool
+
+
+class Upload(Struct, kw_only=True):
+    """Audio on its way in. The bytes from `kept_from` to `size` are stored."""
+
+    client_msg_id: str
+    format: str
+    sample_rate: int
+    kept_from: int = 0
+    size: int = 0
+    transcript: str = ""
+
+
+# Turns
+
+Source = Literal["text", "audio", "hook", "channel"]
+
+
+class Turn(Struct, kw_only=True, omit_defaults=True):
+    """An input, as accepted."""
+
+    turn_id: str
+    conversation: str
+    identity: str
+    client_msg_id: str
+    source: Source
+    # Of the input's own entry in the history.
+    message_id: str
+    accepted_at: float
+    session_id: str | None = None
+    timezone: str | None = None
+    voice: str | None = None
+    language: str | None = None
+    audio_format: str | None = None
+    sample_rate: int = 16000
+
+
+class Draft(Struct):
+    """The message that a turn is writing."""
+
+    message_id: str
+    text: str = ""
+    segments: list[Segment] = []
+
+
+class Progress(Struct, kw_only=True, omit_defaults=True):
+    # Stored before the agent is called: from then on the turn must never run again.
+    asked: bool = False
+    # The reply's messages that have been published.
+    message_ids: list[str] = []
+    draft: Draft | None = None
+    status: TurnStatus | None = None
+    error: str | None = None
+    error_code: str | None = None
+
+
+class TurnState(Struct):
+    turn: Turn
+    # None until audio has been transcribed; empty if it held no speech.
+    text: str | None
+    progress: Progress
+    cancelled: bool
+
+
+class Lease(Struct, frozen=True):
+    turn_id: str
+    # Grows with each claim, so that an earlier holder's steps are refused.
+    number: int
+
+
+class Claim(Struct):
+    lease: Lease
+    state: TurnState
+
+
+class Step(Struct, kw_only=True):
+    """What a turn's runner saves at once. A `progress.status` ends the turn."""
+
+    progress: Progress
+    # Frames for the sockets that are open now, sent before `posts`.
+    live: list[bytes] = []
+    posts: list[Post] = []
+    records: list[Record] = []
+    # Replaces the history entry with the same message_id.
+    revised: HistoryMessage | None = None
+
+
+class Unfinished(Struct):
+    turn: Turn
+    draft: Draft | None
+
+
+class Attached(Struct, kw_only=True):
+    """A session as a socket finds it."""
+
+    generation: int
+    conversation: str
+    missed: int
+    page: QueuePage
+    upload: Upload | None
+    # The turns that its identity may see, oldest first.
+    turns: list[Unfinished]
+
+
+# Notices
+
+
+class Queued(Struct, tag=True):
+    event: bytes
+    # (session_id, seq)
+    targets: list[tuple[str, int]]
+
+
+class Live(Struct, tag=True):
+    identities: list[str]
+    frames: list[bytes]
+
+
+class TakenOver(Struct, tag=True):
+    session_id: str
+    generation: int
+
+
+class TurnReady(Struct, tag=True):
+    pass
+
+
+class TurnCancelled(Struct, tag=True):
+    turn_id: str
+
+
+class TurnEnded(Struct, tag=True):
+    turn_id: str
+
+
+class Revoked(Struct, tag=True):
+    device_id: str
+
+
+Notice = Queued | Live | TakenOver | TurnReady | TurnCancelled | TurnEnded | Revoked

@@ -1,0 +1,145 @@
+"""Steps on conversations: publishing, history, members and unread counts."""
+
+from collections.abc import Sequence
+
+from msgspec import Struct, json
+
+from stayline.protocol import HistoryMessage
+from stayline.store.model import OWNER, Conversation, Live, Post, Record
+from stayline.store.sqlite import queues, records
+from stayline.store.sqlite.database import Transaction
+
+_decode_message = json.Decoder(HistoryMessage).decode
+
+
+class Publication(Struct):
+    posts: Sequence[Post]
+    records: Sequence[Record]
+    unless: tuple[str, str] | None
+    taking: tuple[str, str] | None
+
+
+def publish(tx: Transaction, publications: list[Publication]) -> list[bool]:
+    results = []
+    posts: list[Post] = []
+    for publication in publications:
+        unless, taking = publication.unless, publication.taking
+        wanted = (unless is None or records.get(tx, *unless) is None) and (
+            taking is None or records.take(tx, *taking) is not None
+        )
+        if wanted:
+            records.put_all(tx, publication.records)
+            posts += publication.posts
+        results.append(wanted)
+    add_posts(tx, posts)
+    return results
+
+
+def add_posts(tx: Transaction, posts: Sequence[Post]) -> None:
+    for post in posts:
+        if message := post.message:
+            tx.execute(
+                """INSERT INTO conversations VALUES (?1, NULL, ?2, ?2, ?3)
+                   ON CONFLICT DO UPDATE SET updated_at = ?2, replies = replies + ?3""",
+                (post.conversation, tx.now, message.role == "assistant"),
+            )
+            tx.execute(
+                "INSERT INTO messages (message_id, conversation, body) VALUES (?, ?, ?)",
+                (message.message_id, post.conversation, json.encode(message)),
+            )
+    queues.enqueue(tx, [post.event for post in posts if post.event])
+
+
+def revise(tx: Transaction, message: HistoryMessage) -> None:
+    tx.execute(
+        "UPDATE messages SET body = ? WHERE message_id = ?",
+        (json.encode(message), message.message_id),
+    )
+
+
+def live(tx: Transaction, conversation: str, frames: list[bytes]) -> Live:
+    return Live([OWNER, *members(tx, conversation)], frames)
+
+
+def history(
+    tx: Transaction, conversation: str, before: str | None, limit: int
+) -> list[HistoryMessage] | None:
+    end = 2**62
+    if before is not None:
+        end = tx.value(
+            "SELECT position FROM messages WHERE message_id = ? AND conversation = ?",
+            before,
+            conversation,
+        )
+        if end is None:
+            return None
+    rows = tx.execute(
+        """SELECT body FROM messages WHERE conversation = ? AND position < ?
+           ORDER BY position DESC LIMIT ?""",
+        (conversation, end, limit),
+    ).fetchall()
+    return [_decode_message(body) for (body,) in reversed(rows)]
+
+
+def message(tx: Transaction, message_id: str) -> HistoryMessage | None:
+    body = tx.value("SELECT body FROM messages WHERE message_id = ?", message_id)
+    return _decode_message(body) if body else None
+
+
+def visible_to(identity: str, column: str) -> str:
+    """An SQL condition on a conversation key, with the parameter :identity."""
+    if identity == OWNER:
+        return "1"
+    return f"{column} IN (SELECT conversation FROM members WHERE identity = :identity)"
+
+
+def listing(tx: Transaction, identity: str) -> list[Conversation]:
+    rows = tx.execute(
+        f"""SELECT key, title, created_at, updated_at, c.replies - coalesce(reads.replies, 0)
+            FROM conversations AS c LEFT JOIN reads ON conversation = key AND identity = :identity
+            WHERE {visible_to(identity, "key")} ORDER BY updated_at DESC, key""",
+        {"identity": identity},
+    )
+    return [
+        Conversation(key=key, title=title, created_at=created, updated_at=updated, unread=unread)
+        for key, title, created, updated, unread in rows
+    ]
+
+
+def save(tx: Transaction, key: str, title: str | None) -> None:
+    tx.execute(
+        """INSERT INTO conversations VALUES (?1, ?2, ?3, ?3, 0)
+           ON CONFLICT DO UPDATE SET title = coalesce(?2, title)""",
+        (key, title, tx.now),
+    )
+
+
+def delete(tx: Transaction, key: str) -> bool:
+    if tx.value("SELECT 1 FROM turns WHERE conversation = ? AND ended_at IS NULL LIMIT 1", key):
+        return False
+    for table in ("messages", "turns", "members", "reads"):
+        tx.execute(f"DELETE FROM {table} WHERE conversation = ?", (key,))
+    tx.execute("DELETE FROM conversations WHERE key = ?", (key,))
+    return True
+
+
+def mark_read(tx: Transaction, identity: str, conversation: str) -> None:
+    tx.execute(
+        "INSERT OR REPLACE INTO reads SELECT key, ?, replies FROM conversations WHERE key = ?",
+        (identity, conversation),
+    )
+
+
+def set_member(tx: Transaction, conversation: str, identity: str, member: bool) -> None:
+    if member:
+        save(tx, conversation, None)
+        tx.execute("INSERT OR IGNORE INTO members VALUES (?, ?)", (conversation, identity))
+    else:
+        tx.execute(
+            "DELETE FROM members WHERE conversation = ? AND identity = ?", (conversation, identity)
+        )
+
+
+def members(tx: Transaction, conversation: str) -> list[str]:
+    sql = "SELECT identity FROM members WHERE conversation = ? ORDER BY identity"
+    return [identity for (identity,) in tx.execute(sql, (conversation,))]

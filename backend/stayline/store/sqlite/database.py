@@ -1,0 +1,217 @@
+"""Two connections: one commits many callers' steps together, the other reads.
+
+A step is a plain function that runs on a connection's thread. It refuses before it writes
+anything, so a refusal needs no rollback and does not disturb the steps that share its commit.
+"""
+
+import asyncio
+import logging
+import sqlite3
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import aiosqlite
+
+from stayline.errors import Refusal
+from stayline.store.model import AheadOfStore, LeaseLost, Notice, Retention, StoreUnavailable
+from stayline.store.sqlite.migrations import migrate, refuse_newer
+
+log = logging.getLogger(__name__)
+
+P = ParamSpec("P")
+T = TypeVar("T")
+Item = TypeVar("Item")
+
+
+class Transaction:
+    """What a step works with."""
+
+    def __init__(self, connection: sqlite3.Connection, now: float, retention: Retention) -> None:
+        self.execute = connection.execute
+        self.now = now
+        self.retention = retention
+        self.notices: list[Notice] = []
+
+    def value(self, sql: str, *parameters: object) -> Any:
+        """The first column of the first row, or None."""
+        rows = self.execute(sql, parameters).fetchall()
+        return rows[0][0] if rows else None
+
+
+class _Connection(aiosqlite.Connection):
+    async def run(self, function: Callable[[sqlite3.Connection], T]) -> T:
+        """One thread hop for a whole transaction, where aiosqlite takes one a statement."""
+        result: T = await self._execute(function, self._conn)  # type: ignore[no-untyped-call]
+        return result
+
+
+class _Job:
+    """One step, for one caller or merged from several. It returns a result for each waiter."""
+
+    __slots__ = ("step", "waiters")
+
+    def __init__(self, step: Callable[[Transaction], list[Any]]) -> None:
+        self.step = step
+        self.waiters: list[asyncio.Future[Any] | None] = []
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    connection = sqlite3.connect(path, isolation_level=None, timeout=10)
+    try:
+        refuse_newer(connection, path)
+        connection.execute("PRAGMA journal_mode = WAL")
+        connection.execute("PRAGMA synchronous = FULL")
+        connection.execute("PRAGMA temp_store = MEMORY")
+        migrate(connection, path)
+    except BaseException:
+        connection.close()
+        raise
+    return connection
+
+
+def _unavailable(error: sqlite3.Error) -> StoreUnavailable:
+    return StoreUnavailable(f"{error}. Check that its data folder has room and can be written.")
+
+
+class Database:
+    def __init__(
+        self,
+        path: Path,
+        retention: Retention,
+        clock: Callable[[], float],
+        notify: Callable[[Notice], None],
+    ) -> None:
+        self._writer = _Connection(partial(_connect, path), 64)
+        self._reader = _Connection(partial(_connect, path), 64)
+        self._retention = retention
+        self._clock = clock
+        self._notify = notify
+        self._jobs: list[_Job] = []
+        self._merged: dict[object, tuple[_Job, list[Any]]] = {}
+        self._committer: asyncio.Task[None] | None = None
+        self._closed = False
+
+    async def open(self) -> None:
+        await self._writer
+        await self._reader
+
+    async def close(self) -> None:
+        self._closed = True
+        if self._committer:
+            await self._committer
+        await self._reader.close()
+        await self._writer.close()
+
+    async def read(
+        self, step: Callable[Concatenate[Transaction, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        def in_snapshot(connection: sqlite3.Connection) -> T:
+            connection.execute("BEGIN")
+            try:
+                return step(self._transaction(connection), *args, **kwargs)
+            finally:
+                connection.rollback()
+
+        if self._closed:
+            raise StoreUnavailable("it is shutting down.")
+        try:
+            return await self._reader.run(in_snapshot)
+        except sqlite3.OperationalError as error:
+            raise _unavailable(error) from error
+
+    def write(
+        self, step: Callable[Concatenate[Transaction, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> asyncio.Future[T]:
+        job = _Job(lambda tx: [step(tx, *args, **kwargs)])
+        self._enqueue(job)
+        return self._wait_for(job)
+
+    def write_merged(
+        self, step: Callable[[Transaction, list[Item]], list[T]], item: Item
+    ) -> asyncio.Future[T]:
+        """Like `write`, but one call of `step` serves all the items that share a commit."""
+        return self._wait_for(self._merge(step, item))
+
+    def write_merged_later(
+        self, step: Callable[[Transaction, list[Item]], list[None]], item: Item
+    ) -> None:
+        if not self._closed:
+            self._merge(step, item).waiters.append(None)
+
+    def _merge(self, step: Callable[[Transaction, list[Item]], list[Any]], item: Item) -> _Job:
+        if step not in self._merged:
+            items: list[Item] = []
+            job = _Job(lambda tx: step(tx, items))
+            self._enqueue(job)
+            self._merged[step] = job, items
+        job, items = self._merged[step]
+        items.append(item)
+        return job
+
+    def _wait_for(self, job: _Job) -> asyncio.Future[Any]:
+        waiter = asyncio.get_running_loop().create_future()
+        job.waiters.append(waiter)
+        return waiter
+
+    def _enqueue(self, job: _Job) -> None:
+        if self._closed:
+            raise StoreUnavailable("it is shutting down.")
+        self._jobs.append(job)
+        if self._committer is None:
+            self._committer = asyncio.create_task(self._commit_until_idle())
+
+    async def _commit_until_idle(self) -> None:
+        while self._jobs:
+            jobs, self._jobs, self._merged = self._jobs, [], {}
+            await self._commit(jobs)
+        self._committer = None
+
+    async def _commit(self, jobs: list[_Job]) -> None:
+        outcomes: list[list[Any] | Exception]
+        notices: list[Notice] = []
+        try:
+            outcomes, notices = await self._writer.run(partial(self._transact, jobs))
+        except Exception as error:
+            if len(jobs) > 1:
+                # One step's fault, or its size on a nearly full disk, must not fail the others.
+                for job in jobs:
+                    await self._commit([job])
+                return
+            failed_io = isinstance(error, sqlite3.OperationalError)
+            outcomes = [_unavailable(error) if failed_io else error]  # type: ignore[arg-type]
+        for notice in notices:
+            try:
+                self._notify(notice)
+            except Exception:
+                log.exception("A listener failed")
+        for job, outcome in zip(jobs, outcomes, strict=True):
+            for index, waiter in enumerate(job.waiters):
+                if waiter is None or waiter.done():
+                    continue
+                if isinstance(outcome, Exception):
+                    waiter.set_exception(outcome)
+                else:
+                    waiter.set_result(outcome[index])
+
+    def _transact(
+        self, jobs: list[_Job], connection: sqlite3.Connection
+    ) -> tuple[list[list[Any] | Exception], list[Notice]]:
+        tx = self._transaction(connection)
+        outcomes: list[list[Any] | Exception] = []
+        connection.execute("BEGIN IMMEDIATE")
+        try:
+            for job in jobs:
+                try:
+                    outcomes.append(job.step(tx))
+                except (Refusal, LeaseLost, AheadOfStore) as refusal:
+                    outcomes.append(refusal)
+            connection.commit()
+        except BaseException:
+            connection.rollback()
+            raise
+        return outcomes, tx.notices
+
+    def _transaction(self, connection: sqlite3.Connection) -> Transaction:
+        return Transaction(connection, self._clock(), self._retention)

@@ -1,0 +1,137 @@
+"""Accepting input as turns, hearing it, and waiting for its end."""
+
+import asyncio
+from collections.abc import Callable, Sequence
+
+from stayline.delivery.announcer import last_active
+from stayline.delivery.posts import input_post
+from stayline.ids import new_id
+from stayline.parsing import check_text
+from stayline.protocol import AudioStart, Limits, TurnFrame
+from stayline.speech.hearing import Hearing, Listener, Samples
+from stayline.store.base import Store
+from stayline.store.model import OWNER, Notice, Post, Source, Turn, TurnEnded, TurnState
+from stayline.tasks import Tasks, wait_for
+
+_RECHECK_SECONDS = 2
+
+
+class Intake:
+    def __init__(
+        self, store: Store, hearing: Hearing, limits: Limits, clock: Callable[[], float]
+    ) -> None:
+        self._store = store
+        self._hearing = hearing
+        self._limits = limits
+        self._clock = clock
+        self._tasks = Tasks()
+        self._being_heard: dict[str, asyncio.Task[str]] = {}
+        self._watchers: dict[str, list[asyncio.Event]] = {}
+        store.listen(self._on_notice)
+
+    def new_turn(
+        self,
+        source: Source,
+        identity: str,
+        conversation: str,
+        frame: TurnFrame,
+        session_id: str | None = None,
+    ) -> Turn:
+        turn = Turn(
+            turn_id=new_id(),
+            conversation=conversation,
+            identity=identity,
+            client_msg_id=frame.client_msg_id or new_id(),
+            source=source,
+            message_id=new_id(),
+            accepted_at=self._clock(),
+            session_id=session_id,
+            timezone=frame.timezone,
+            voice=frame.voice,
+        )
+        if isinstance(frame, AudioStart):
+            turn.audio_format, turn.sample_rate = frame.format, frame.sample_rate
+            turn.language = frame.language
+        return turn
+
+    async def accept_text(self, turn: Turn, text: str) -> Turn:
+        """Return the turn that its client_msg_id names, which may be an earlier one."""
+        check_text(text, self._limits.text_bytes)
+        return await self._accept(turn, text, None, [input_post(turn, text)])
+
+    async def decode(self, turn: Turn, data: bytes) -> Samples:
+        """A file is decoded before it is accepted, so that one that is no audio is refused."""
+        return await self._hearing.decode(
+            data, turn.audio_format, turn.sample_rate, max_seconds=self._limits.audio_seconds
+        )
+
+    async def accept_audio(self, turn: Turn, data: bytes, audio: Listener | Samples) -> Turn:
+        """Like `accept_text`. `audio` is the data decoded, or the listener that followed it."""
+        turn.accepted_at = self._clock()
+        stored = asyncio.Event()
+        # Recognition starts while the audio is being stored, and not when the turn's time comes.
+        hearing = self._being_heard[turn.turn_id] = self._tasks.spawn(
+            self._hear(turn, audio, stored)
+        )
+        hearing.add_done_callback(lambda _: self._being_heard.pop(turn.turn_id))
+        if isinstance(audio, Listener):
+            hearing.add_done_callback(lambda _: audio.close())
+        accepted = None
+        try:
+            accepted = await self._accept(turn, None, data, [])
+        finally:
+            if accepted is None or accepted.turn_id != turn.turn_id:
+                hearing.cancel()
+        stored.set()
+        return accepted
+
+    async def text_of(self, state: TurnState) -> str:
+        """The turn's words; empty if there was no speech."""
+        if state.text is not None:
+            return state.text
+        if hearing := self._being_heard.get(state.turn.turn_id):
+            return await hearing
+        return await self._hear(state.turn, None, None)
+
+    async def ended(self, turn_id: str) -> TurnState | None:
+        """Wait for the turn to end. None if its conversation is deleted meanwhile."""
+        watchers = self._watchers.setdefault(turn_id, [])
+        watchers.append(ended := asyncio.Event())
+        try:
+            while (state := await self._store.turn(turn_id)) and state.progress.status is None:
+                await wait_for(ended, _RECHECK_SECONDS)
+                ended.clear()
+            return state
+        finally:
+            watchers.remove(ended)
+            if not watchers:
+                del self._watchers[turn_id]
+
+    async def close(self) -> None:
+        await self._tasks.cancel()
+
+    async def _accept(
+        self, turn: Turn, text: str | None, audio: bytes | None, posts: Sequence[Post]
+    ) -> Turn:
+        by_owner = turn.identity == OWNER and turn.source in ("text", "audio")
+        records = [last_active(turn.conversation)] if by_owner else []
+        return await self._store.accept_turn(turn, text, audio, posts, records)
+
+    async def _hear(
+        self, turn: Turn, audio: Listener | Samples | None, stored: asyncio.Event | None
+    ) -> str:
+        if audio is None:
+            audio = await self.decode(turn, await self._store.turn_audio(turn.turn_id) or b"")
+        if isinstance(audio, Listener):
+            text = await audio.transcript()
+        else:
+            text = await self._hearing.transcribe(audio, turn.language)
+        if stored:
+            await stored.wait()
+        posts = [input_post(turn, text)] if text else []
+        return await self._store.record_transcript(turn.turn_id, text, posts)
+
+    def _on_notice(self, notice: Notice) -> None:
+        if isinstance(notice, TurnEnded):
+            for watcher in self._watchers.get(notice.turn_id, ()):
+                watcher.set()

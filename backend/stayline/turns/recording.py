@@ -1,0 +1,152 @@
+"""One upload of speech: followed live, and saved as it comes so that it can be resumed."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+
+from msgspec import json
+
+from stayline.delivery.link import Link
+from stayline.errors import Refusal
+from stayline.protocol import AudioStart, Limits, PartialTranscript
+from stayline.speech.hearing import Hearing, Listener
+from stayline.store.base import Store
+from stayline.store.model import StoreUnavailable, Turn, Upload
+from stayline.tasks import wait_for
+
+_SAVE_EVERY_SECONDS = 0.2
+_UNEXAMINED_BYTES = 1024 * 1024
+
+
+class Misplaced(Refusal):
+    """Client and server disagree on how much has arrived. The upload can go on from `size`."""
+
+    def __init__(self, code: str, message: str, size: int) -> None:
+        super().__init__(code, f"{message} Send audio_start with offset {size}, then the rest.")
+        self.size = size
+
+
+class Recording:
+    def __init__(self, store: Store, limits: Limits, link: Link, turn: Turn) -> None:
+        self.turn = turn
+        self.listener: Listener | None = None
+        self._store = store
+        self._limits = limits
+        self._link = link
+        self._session = link.session_id, link.generation
+        self._data = bytearray()
+        self._kept_from = 0
+        self._saved_to = 0
+        self._unexamined = 0
+        self._transcript = ""
+        self._unsaved = False
+        self._hurry = asyncio.Event()
+        self._saver: asyncio.Task[None] | None = None
+
+    @property
+    def size(self) -> int:
+        return self._kept_from + len(self._data)
+
+    async def start(
+        self, frame: AudioStart, hearing: Hearing, on_speech_end: Callable[[], None]
+    ) -> None:
+        earlier = await self._stored_before(frame) if frame.offset else b""
+        self.listener = hearing.listen(
+            frame.format,
+            frame.sample_rate,
+            auto_end=frame.auto_end,
+            language=frame.language,
+            offset=self._kept_from,
+            max_seconds=self._limits.audio_seconds,
+            on_partial=self._on_partial,
+            on_speech_end=on_speech_end,
+        )
+        if frame.auto_end and self.listener is None:
+            raise Refusal("bad_request", f"auto_end cannot follow {frame.format}. Send pcm16.")
+        self._saved_to = frame.offset
+        await self.feed(earlier)
+
+    async def feed(self, data: bytes) -> None:
+        if self.listener:
+            self.listener.feed(data)
+            if self.listener.ended_at is not None:
+                return
+            del self._data[: self.listener.keep_from - self._kept_from]
+            self._kept_from = self.listener.keep_from
+        if len(self._data) + len(data) > self._limits.upload_bytes:
+            limit = self._limits.upload_bytes
+            raise Refusal("audio_too_large", f"An upload may be at most {limit} bytes.", 413)
+        self._data += data
+        self._save_soon()
+        self._unexamined += len(data)
+        if self.listener and self._unexamined > _UNEXAMINED_BYTES:
+            # A sender that is faster than real time waits, so that silence is dropped as it comes.
+            self._unexamined = 0
+            await self.listener.caught_up()
+
+    async def finish(self, expected: int | None) -> tuple[bytes, Listener | None]:
+        """Hand over the utterance, and the listener that has followed it."""
+        ended_at = self.listener.ended_at if self.listener else None
+        if ended_at is None and expected is not None and expected != self.size:
+            cause = f"audio_end counts {expected} bytes, but {self.size} arrived."
+            raise Misplaced("incomplete_upload", cause, min(expected, self.size))
+        await self.save()
+        listener, self.listener = self.listener, None
+        return bytes(self._data[: (ended_at or self.size) - self._kept_from]), listener
+
+    async def save(self) -> None:
+        if self._saver:
+            self._hurry.set()
+            await asyncio.wait([self._saver])
+
+    async def close(self, *, keep: bool) -> None:
+        if self.listener:
+            self.listener.close()
+        await self.save()
+        if not keep:
+            with suppress(StoreUnavailable):
+                await self._store.save_upload(*self._session, None)
+
+    async def _stored_before(self, frame: AudioStart) -> bytes:
+        found = await self._store.load_upload(self._link.session_id)
+        upload, data = found or (None, b"")
+        ours = self.turn.client_msg_id, frame.format, frame.sample_rate
+        if upload is None or (upload.client_msg_id, upload.format, upload.sample_rate) != ours:
+            raise Misplaced("bad_offset", "This session has no such upload.", 0)
+        if frame.offset > upload.size:
+            raise Misplaced("bad_offset", f"Only {upload.size} bytes have arrived.", upload.size)
+        self._kept_from = min(upload.kept_from, frame.offset)
+        self._transcript = upload.transcript
+        return data[: frame.offset - self._kept_from]
+
+    def _on_partial(self, text: str) -> None:
+        self._transcript = text
+        frame = PartialTranscript(text, self.turn.client_msg_id, self.turn.conversation)
+        self._link.send_live(json.encode(frame))
+        if self.listener:
+            self._save_soon()
+
+    def _save_soon(self) -> None:
+        self._unsaved = True
+        if self._saver is None:
+            self._saver = asyncio.create_task(self._save_while_unsaved())
+
+    async def _save_while_unsaved(self) -> None:
+        # If this fails the client resumes from an earlier byte, and it still has them all.
+        with suppress(StoreUnavailable):
+            while self._unsaved:
+                self._unsaved = False
+                upload = Upload(
+                    client_msg_id=self.turn.client_msg_id,
+                    format=self.turn.audio_format or "",
+                    sample_rate=self.turn.sample_rate,
+                    kept_from=self._kept_from,
+                    size=self.size,
+                    transcript=self._transcript,
+                )
+                tail = bytes(self._data[max(self._saved_to - self._kept_from, 0) :])
+                await self._store.save_upload(*self._session, upload, tail)
+                self._saved_to = upload.size
+                await wait_for(self._hurry, _SAVE_EVERY_SECONDS)
+        self._hurry.clear()
+        self._saver = None

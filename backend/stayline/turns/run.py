@@ -1,0 +1,272 @@
+"""Runs one claimed turn to its end, whoever is connected."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import aclosing, suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
+
+from msgspec import json, structs
+
+from stayline.agents.base import Agent, AgentError, AgentInterrupted, AgentRequest, Reply
+from stayline.delivery.audio_urls import AudioUrls
+from stayline.delivery.posts import input_message
+from stayline.errors import Refusal
+from stayline.ids import new_id
+from stayline.protocol import ProcessingStatus, TurnComplete, TurnStatus
+from stayline.settings import Settings
+from stayline.speech.speaker import Speaker
+from stayline.store.base import Store
+from stayline.store.model import Claim, LeaseLost, Post, Step, StoreUnavailable, TurnState
+from stayline.turns.intake import Intake
+from stayline.turns.memory import Memory
+from stayline.turns.reply import ReplyWriter
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+# Later sentences are made as the player approaches them.
+_PREFETCHED_SENTENCES = 4
+_STORE_RETRY_SECONDS = 0.5
+_ABORT_SECONDS = 5
+_STOPPED_BY_US = ("reply_too_long", "turn_timeout")
+
+
+@dataclass(frozen=True)
+class TurnParts:
+    settings: Settings
+    store: Store
+    intake: Intake
+    agent: Agent
+    speaker: Speaker
+    urls: AudioUrls
+    clock: Callable[[], float]
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    status: TurnStatus
+    error_code: str | None = None
+    error: str | None = None
+
+
+async def _persistently(step: Callable[[], Awaitable[T]]) -> T:
+    """A turn waits out a full disk rather than lose what the agent said."""
+    while True:
+        try:
+            return await step()
+        except StoreUnavailable:
+            await asyncio.sleep(_STORE_RETRY_SECONDS)
+
+
+class TurnRun:
+    def __init__(self, parts: TurnParts, claim: Claim) -> None:
+        self.lease = claim.lease
+        self._parts = parts
+        self._state = claim.state
+        self._turn = claim.state.turn
+        self._progress = claim.state.progress
+        self._text = claim.state.text
+        self._memory: Memory | None = None
+        self._request: AgentRequest | None = None
+        self._last_output = time.monotonic()
+        self._withdrawals: list[Callable[[], None]] = []
+        self._stop_reason: str | None = None
+        self._stopped = asyncio.get_running_loop().create_future()
+
+    def cancel(self) -> None:
+        self._stop("cancelled")
+
+    def suspend(self) -> None:
+        """Save the reply so far and give the turn up, for the next server to recover."""
+        self._stop("suspended")
+
+    async def run(self) -> None:
+        """Raises LeaseLost if another server has taken the turn."""
+        parts = self._parts
+        writer = ReplyWriter(
+            self._turn, self._progress, parts.urls, parts.clock, self._save, self._prefetch
+        )
+        work = asyncio.create_task(self._work(writer))
+        try:
+            await asyncio.wait(
+                [work, writer.sender, self._stopped], return_when=asyncio.FIRST_COMPLETED
+            )
+            work.cancel()
+            await asyncio.wait([work])
+            if writer.sender.done():
+                writer.sender.result()
+            if work.cancelled() and self._stop_reason == "suspended":
+                await writer.suspend()
+                await parts.store.release_turn(self.lease)
+                return
+            outcome = _Outcome("cancelled") if work.cancelled() else work.result()
+            if outcome.status == "cancelled" or outcome.error_code in _STOPPED_BY_US:
+                await self._abort()
+            await self._end(await writer.finish(cancelled=outcome.status == "cancelled"), outcome)
+        finally:
+            work.cancel()
+            writer.sender.cancel()
+
+    def _stop(self, reason: str) -> None:
+        if not self._stopped.done():
+            self._stop_reason = reason
+            self._stopped.set_result(None)
+
+    async def _work(self, writer: ReplyWriter) -> _Outcome:
+        if self._state.cancelled and not self._progress.asked:
+            return _Outcome("cancelled")
+        try:
+            self._text = await _persistently(lambda: self._parts.intake.text_of(self._state))
+            if not self._text:
+                return _Outcome("no_speech")
+            request = self._request = await self._prepare(self._text)
+            if self._state.cancelled:
+                return _Outcome("cancelled")
+            await self._listen(await self._ask(request), writer)
+        except AgentInterrupted as error:
+            return _Outcome("interrupted", error.code, error.message)
+        except (AgentError, Refusal) as error:
+            return _Outcome("failed", error.code, error.message)
+        except LeaseLost:
+            raise
+        except Exception:
+            log.exception("Turn %s failed", self._turn.turn_id)
+            return _Outcome("failed", "internal_error", "The server failed. Its log says why.")
+        return _Outcome("done")
+
+    async def _prepare(self, text: str) -> AgentRequest:
+        store, turn = self._parts.store, self._turn
+        memory = self._memory = await _persistently(lambda: Memory.load(store, turn.conversation))
+        return AgentRequest(
+            turn_id=turn.turn_id,
+            conversation=turn.conversation,
+            text=text,
+            session_id=memory.session_id,
+            history=tuple(memory.history),
+            timezone=turn.timezone,
+            said_at=turn.accepted_at,
+        )
+
+    async def _ask(self, request: AgentRequest) -> Reply:
+        agent = self._parts.agent
+        if not self._progress.asked:
+            self._progress.asked = True
+            await self._save(Step(progress=self._progress))
+            return agent.reply(request)
+        if reply := agent.resume(request):
+            return reply
+        raise AgentInterrupted(
+            "server_restarted",
+            "The server stopped while the agent was answering. The agent may have acted on your "
+            "request, so it was not sent again. Ask again if you need to.",
+        )
+
+    async def _listen(self, reply: Reply, writer: ReplyWriter) -> None:
+        settings = self._parts.settings
+        room = settings.max_reply_chars
+        reporter = asyncio.create_task(self._report_waiting())
+        try:
+            async with asyncio.timeout(settings.turn_timeout) as deadline, aclosing(reply):
+                async for output in reply:
+                    if not isinstance(output, str):
+                        assert self._memory
+                        self._memory.count(output)
+                        continue
+                    self._last_output = time.monotonic()
+                    writer.feed(output[:room])
+                    room -= len(output)
+                    if room < 0:
+                        raise AgentError(
+                            "reply_too_long",
+                            f"The reply was cut off at {settings.max_reply_chars} characters "
+                            "(--max-reply-chars). Ask for a shorter one.",
+                        )
+        except TimeoutError:
+            if not deadline.expired():
+                raise
+            raise AgentError(
+                "turn_timeout",
+                f"The agent had not finished after {settings.turn_timeout:g} seconds "
+                "(--turn-timeout), and was stopped.",
+            ) from None
+        finally:
+            reporter.cancel()
+
+    async def _report_waiting(self) -> None:
+        interval = self._parts.settings.status_interval
+        started = self._last_output = time.monotonic()
+        while True:
+            await asyncio.sleep(interval)
+            if time.monotonic() - self._last_output >= interval * 0.9:
+                status = ProcessingStatus(
+                    message="The agent is still working.",
+                    elapsed_seconds=round(time.monotonic() - started, 1),
+                    turn_id=self._turn.turn_id,
+                    conversation=self._turn.conversation,
+                )
+                with suppress(StoreUnavailable):
+                    await self._parts.store.broadcast(status.conversation, json.encode(status))
+
+    def _prefetch(self, sentence: str) -> None:
+        if self._turn.source != "channel" and len(self._withdrawals) < _PREFETCHED_SENTENCES:
+            first = not self._withdrawals
+            speaker = self._parts.speaker
+            self._withdrawals.append(
+                speaker.prefetch(sentence, voice=self._turn.voice, urgent=first)
+            )
+
+    async def _abort(self) -> None:
+        for withdraw in self._withdrawals:
+            withdraw()
+        if self._request and self._progress.asked:
+            with suppress(AgentError, TimeoutError):
+                await asyncio.wait_for(self._parts.agent.abort(self._request), _ABORT_SECONDS)
+
+    async def _end(self, step: Step, outcome: _Outcome) -> None:
+        parts, turn = self._parts, self._turn
+        if self._text is None and (state := await _persistently(self._reload)):
+            self._text = state.text
+        step.progress = structs.replace(
+            step.progress, status=outcome.status, error=outcome.error, error_code=outcome.error_code
+        )
+        if self._text:
+            step.revised = structs.replace(
+                input_message(turn, self._text), status=outcome.status, error=outcome.error
+            )
+        if self._text and self._memory and self._progress.asked:
+            reply = await self._reply_text(step)
+            if reply and not parts.agent.keeps_context:
+                self._memory.remember(self._text, reply, parts.settings.context_chars)
+            self._memory.last_turn_at = parts.clock()
+            step.records.append(self._memory.record(turn.conversation))
+        complete = TurnComplete(
+            message_id=new_id(),
+            conversation=turn.conversation,
+            ts=parts.clock(),
+            turn_id=turn.turn_id,
+            status=outcome.status,
+            error=outcome.error,
+            error_code=outcome.error_code,
+            client_msg_id=turn.client_msg_id,
+        )
+        step.posts.append(Post(turn.conversation, complete))
+        await self._save(step)
+        log.info("Turn %s ended: %s", turn.turn_id, outcome.error_code or outcome.status)
+
+    async def _reload(self) -> TurnState | None:
+        return await self._parts.store.turn(self._turn.turn_id)
+
+    async def _reply_text(self, last: Step) -> str:
+        """The reply's messages as the agent would have written them."""
+        unsaved = [post.message for post in last.posts]
+        saved = self._progress.message_ids[: -len(unsaved) or None]
+        earlier = [await _persistently(partial(self._parts.store.message, id)) for id in saved]
+        return "\n<!-- MORE -->\n".join(message.text for message in earlier + unsaved if message)
+
+    async def _save(self, step: Step) -> None:
+        await _persistently(lambda: self._parts.store.advance_turn(self.lease, step))

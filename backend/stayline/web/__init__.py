@@ -1,0 +1,1 @@
+"""The socket, the HTTP API and the PWA's files."""

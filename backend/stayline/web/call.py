@@ -1,0 +1,124 @@
+"""What a route's handler is given, and how routes are declared."""
+
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from enum import Enum
+from functools import cache
+from typing import Any, TypeVar
+
+from aiohttp import BodyPartReader, web
+from aiohttp.http import HttpProcessingError
+from msgspec import json
+
+from stayline.access import Device
+from stayline.errors import Refusal
+from stayline.parsing import parse
+from stayline.web.services import Services
+
+T = TypeVar("T")
+
+
+class Who(Enum):
+    """Who may use a route."""
+
+    ANYONE = "anyone"
+    USER = "the owner or a guest"
+    POSTER = "the owner or a posting token"
+    OWNER = "the owner"
+
+
+@cache
+def _decoder(shape: Any) -> json.Decoder[Any]:
+    return json.Decoder(shape)
+
+
+@dataclass(slots=True)
+class Call:
+    request: web.Request
+    services: Services
+    signed_in: Device | None
+
+    @property
+    def device(self) -> Device:
+        assert self.signed_in is not None
+        return self.signed_in
+
+    async def body(self, shape: type[T]) -> T:
+        limits = self.services.limits
+        try:
+            if (self.request.content_length or 0) > limits.frame_bytes:
+                raise _too_large(limits.frame_bytes)
+            data = await self.request.read()
+        except web.HTTPRequestEntityTooLarge:
+            raise _too_large(limits.frame_bytes) from None
+        except (HttpProcessingError, web.RequestPayloadError):
+            raise Refusal("bad_request", "The request's body is damaged. Send it again.") from None
+        body: T = parse(data, _decoder(shape), limits.json_depth)  # type: ignore[arg-type]
+        return body
+
+    async def form(self) -> tuple[bytes, dict[str, str]]:
+        """A multipart body's `file`, and its short text fields."""
+        limit = self.services.limits.upload_bytes
+        if (self.request.content_length or 0) > limit + 65536:
+            raise _too_large(limit)
+        parts: dict[str, bytearray] = {}
+        size = 0
+        if self.request.content_type == "multipart/form-data":
+            try:
+                async for part in await self.request.multipart():
+                    if not isinstance(part, BodyPartReader) or len(parts) > 16:
+                        break
+                    data = parts[part.name or ""] = bytearray()
+                    while chunk := await part.read_chunk(65536):
+                        data += chunk
+                        if (size := size + len(chunk)) > limit:
+                            raise _too_large(limit)
+            except (ValueError, AssertionError, HttpProcessingError, web.RequestPayloadError):
+                raise Refusal("bad_request", "The multipart body is damaged.") from None
+        if "file" not in parts:
+            raise Refusal("bad_request", "Send multipart/form-data with the audio in `file`.")
+        file = bytes(parts.pop("file"))
+        return file, {name: value[:256].decode(errors="replace") for name, value in parts.items()}
+
+    def number(self, name: str, low: int, high: int) -> int | None:
+        """A whole number from the query."""
+        text = self.request.query.get(name)
+        if not text:
+            return None
+        if not (text.isdecimal() and len(text) < 20 and low <= int(text) <= high):
+            raise Refusal("bad_request", f"`{name}` must be a whole number from {low} to {high}.")
+        return int(text)
+
+    async def conversation(self) -> str:
+        """The one named in the path, if the device may use it."""
+        key = self.request.match_info["key"]
+        return await self.services.access.conversation_for(self.device, key)
+
+
+Handler = Callable[[Call], Awaitable[web.StreamResponse]]
+
+
+@dataclass(frozen=True)
+class Route:
+    method: str
+    path: str
+    who: Who
+    handler: Handler
+
+
+class Routes(list[Route]):
+    def add(self, method: str, path: str, who: Who) -> Callable[[Handler], Handler]:
+        def register(handler: Handler) -> Handler:
+            self.append(Route(method, path, who, handler))
+            return handler
+
+        return register
+
+
+def answer(body: object, status: int = 200) -> web.Response:
+    headers = {"Content-Type": "application/json", "Cache-Control": "no-store"}
+    return web.Response(body=json.encode(body), status=status, headers=headers)
+
+
+def _too_large(limit: int) -> Refusal:
+    return Refusal("too_large", f"The body may be at most {limit} bytes.", 413)

@@ -1,0 +1,180 @@
+"""One socket's text, audio and cancellations, handled in order and apart from its reader."""
+
+import asyncio
+import logging
+from collections import deque
+from collections.abc import Awaitable
+
+from stayline.access import Device
+from stayline.delivery.link import Link
+from stayline.errors import Refusal
+from stayline.protocol import (
+    Accepted,
+    AudioEnd,
+    AudioStart,
+    Cancel,
+    Error,
+    SpeechEnded,
+    Text,
+    TurnFrame,
+)
+from stayline.store.model import Source, Turn
+from stayline.turns.recording import Misplaced, Recording
+from stayline.web.services import Services
+
+log = logging.getLogger(__name__)
+
+# A Recording stands for the end of its speech.
+Input = Text | AudioStart | AudioEnd | Cancel | bytes | Recording
+
+# With more than this waiting, the socket is not read.
+_BACKLOG_BYTES = 4 * 1024 * 1024
+_FRAME_OVERHEAD_BYTES = 200
+
+
+def error_frame(refusal: Refusal, client_msg_id: str | None = None) -> Error:
+    size = refusal.size if isinstance(refusal, Misplaced) else None
+    retry = size is not None or refusal.status in (429, 503)
+    return Error(refusal.code, refusal.message, client_msg_id, retry, size)
+
+
+class Inputs:
+    def __init__(self, services: Services, device: Device, link: Link) -> None:
+        self._services = services
+        self._device = device
+        self._link = link
+        self._waiting: deque[tuple[Input, int]] = deque()
+        self._backlog = 0
+        self._worker: asyncio.Task[None] | None = None
+        self._recording: Recording | None = None
+        # The last upload has been answered, so its remaining frames need no answer of their own.
+        self._answered = False
+        self._client_msg_id: str | None = None
+
+    async def add(self, item: Input, size: int) -> None:
+        self._queue(item, size)
+        if self._backlog > _BACKLOG_BYTES and self._worker:
+            await asyncio.wait([self._worker])
+
+    async def settle(self) -> None:
+        """Return once everything received so far is stored."""
+        if self._worker:
+            await asyncio.wait([self._worker])
+        if self._recording:
+            await self._recording.save()
+
+    async def close(self) -> None:
+        while self._worker:
+            await self.settle()
+        await self._drop_recording(keep=True)
+
+    def _queue(self, item: Input, size: int = 0) -> None:
+        size += _FRAME_OVERHEAD_BYTES
+        self._waiting.append((item, size))
+        self._backlog += size
+        if self._worker is None:
+            self._worker = asyncio.create_task(self._work())
+
+    async def _work(self) -> None:
+        while self._waiting:
+            item, size = self._waiting.popleft()
+            try:
+                await self._handle(item)
+            except Refusal as refusal:
+                await self._refuse(item, refusal)
+            except Exception:
+                log.exception("A frame could not be handled")
+                failure = Refusal("internal_error", "The server failed. Its log says why.", 500)
+                await self._refuse(item, failure)
+            self._backlog -= size
+        self._worker = None
+
+    async def _refuse(self, item: Input, refusal: Refusal) -> None:
+        if isinstance(item, Text | Cancel):
+            frame = error_frame(refusal, item.client_msg_id if isinstance(item, Text) else None)
+        else:
+            frame = error_frame(refusal, self._client_msg_id)
+            self._answered = True
+            await self._drop_recording(keep=frame.retry)
+        self._link.send(frame)
+
+    async def _handle(self, item: Input) -> None:
+        recording = self._recording
+        match item:
+            case Text():
+                turn = await self._new_turn(item)
+                await self._confirm(self._services.intake.accept_text(turn, item.content))
+            case AudioStart():
+                await self._start(item)
+            case Cancel():
+                await self._cancel(item)
+            case Recording() if item is recording:
+                self._link.send(SpeechEnded(item.turn.client_msg_id, item.turn.conversation))
+                await self._end(item, None)
+            case bytes() if recording:
+                await recording.feed(item)
+            case AudioEnd() if recording:
+                await self._end(recording, item.bytes)
+            case bytes() | AudioEnd() if not self._answered:
+                self._client_msg_id = None
+                raise Refusal("no_upload", "No upload is under way. Send audio_start first.")
+
+    async def _new_turn(self, frame: TurnFrame) -> Turn:
+        services, link = self._services, self._link
+        conversation = await services.access.conversation_for(
+            self._device, frame.conversation or link.conversation
+        )
+        source: Source = "audio" if isinstance(frame, AudioStart) else "text"
+        return services.intake.new_turn(source, link.identity, conversation, frame, link.session_id)
+
+    async def _confirm(self, accepting: Awaitable[Turn]) -> None:
+        accepted = None
+        self._link.hold()
+        try:
+            turn = await accepting
+            accepted = Accepted(turn.client_msg_id, turn.turn_id, turn.conversation)
+            self._link.conversation = turn.conversation
+        finally:
+            self._link.release(accepted)
+
+    async def _start(self, frame: AudioStart) -> None:
+        services = self._services
+        await self._drop_recording(keep=True)
+        self._answered, self._client_msg_id = False, frame.client_msg_id
+        turn = await self._new_turn(frame)
+        if earlier := await services.store.turn_for(turn.identity, turn.client_msg_id):
+            self._answered = True
+            self._link.send(Accepted(earlier.client_msg_id, earlier.turn_id, earlier.conversation))
+            return
+        recording = self._recording = Recording(services.store, services.limits, self._link, turn)
+        await recording.start(frame, services.hearing, lambda: self._queue(recording))
+
+    async def _end(self, recording: Recording, expected: int | None) -> None:
+        data, listener = await recording.finish(expected)
+        intake = self._services.intake
+        audio = listener or await intake.decode(recording.turn, data)
+        await self._confirm(intake.accept_audio(recording.turn, data, audio))
+        self._recording, self._answered = None, True
+
+    async def _cancel(self, frame: Cancel) -> None:
+        store, link = self._services.store, self._link
+        turns = [unfinished.turn for unfinished in await store.unfinished_turns(link.identity)]
+        if frame.turn_id is not None:
+            chosen = [turn for turn in turns if turn.turn_id == frame.turn_id]
+            state = None if chosen else await store.turn(frame.turn_id)
+            # Cancelling a turn that has just ended is no mistake.
+            if not chosen and (state is None or state.turn.identity != link.identity):
+                raise Refusal("unknown_turn", "You have no running turn with that id.", 404)
+        else:
+            self._answered = True
+            await self._drop_recording(keep=True)
+            await store.save_upload(link.session_id, link.generation, None)
+            own = [turn for turn in turns if turn.session_id == link.session_id]
+            chosen = [] if frame.upload_only else own[:1]
+        for turn in chosen:
+            await store.cancel_turn(turn.turn_id)
+
+    async def _drop_recording(self, *, keep: bool) -> None:
+        recording, self._recording = self._recording, None
+        if recording:
+            await recording.close(keep=keep)

@@ -1,0 +1,179 @@
+"""The WebSocket's reader. It never waits on a turn."""
+
+import time
+from contextlib import suppress
+
+from aiohttp import WSMessage, WSMsgType, web
+from msgspec import Struct, json
+
+from stayline.access import Device
+from stayline.delivery.link import Link
+from stayline.errors import Refusal
+from stayline.parsing import parse
+from stayline.protocol import (
+    CLOSE_LIMIT,
+    CLOSE_REVOKED,
+    CLOSE_TOO_LARGE,
+    CLOSE_TRY_LATER,
+    Ack,
+    ClientFrame,
+    Id,
+    Ping,
+    Reconnect,
+)
+from stayline.web.auth import GATE, SOCKET_PATH
+from stayline.web.call import Call, Routes, Who
+from stayline.web.inputs import Input, Inputs, error_frame
+from stayline.web.services import Services
+from stayline.web.wire import SocketWire
+
+routes = Routes()
+
+_frames: json.Decoder[ClientFrame] = json.Decoder(ClientFrame)
+# A client that comes back online sends its backlog at once.
+_BURST_SECONDS = 5
+# Frames of audio at least this long are bounded by the upload's limits, not by the frame rate.
+_AUDIO_FRAME_BYTES = 64
+
+
+class _Named(Struct):
+    client_msg_id: Id | None = None
+
+
+_names = json.Decoder(_Named)
+
+
+@routes.add("GET", SOCKET_PATH, Who.USER)
+async def stream(call: Call) -> web.StreamResponse:
+    request, services, device = call.request, call.services, call.device
+    last_seq = call.number("last_seq", 0, 2**53)
+    session_id = request.query.get("session_id", "")[:256].encode(errors="replace").decode()
+    wire = SocketWire(request, services.limits.frame_bytes, services.settings.write_timeout)
+    if not wire.socket.can_prepare(request):
+        raise Refusal("bad_request", "This route is a WebSocket. Connect with a WebSocket client.")
+    await wire.socket.prepare(request)
+    auto_ack = request.query.get("ack") == "auto"
+    link = Link(wire, services.store, device.identity, device.device_id, auto_ack=auto_ack)
+    reader = _Reader(services, device, link, wire)
+    services.hub.add(link)
+    try:
+        # A revocation during the handshake would have found no link to close.
+        with suppress(Refusal):
+            if not await services.access.authenticate(request.app[GATE].token_of(request) or ""):
+                link.close(CLOSE_REVOKED, "This device has been signed out.")
+        await reader.attach(session_id or None, last_seq)
+        async for message in wire.socket:
+            link.quiet_beats = 0
+            if not link.closing:
+                await reader.read(message)
+    finally:
+        link.close(1000, "")
+        await reader.close()
+        await services.hub.remove(link)
+        await link.flushed()
+    return wire.socket
+
+
+class _Reader:
+    __slots__ = (
+        *("_acks", "_allowance", "_counted_at", "_device", "_inputs", "_link", "_services"),
+        "_wire",
+    )
+
+    def __init__(self, services: Services, device: Device, link: Link, wire: SocketWire) -> None:
+        self._services = services
+        self._device = device
+        self._link = link
+        self._wire = wire
+        self._inputs: Inputs | None = None
+        self._allowance = 0.0
+        self._counted_at = float("-inf")
+        self._acks = 0
+
+    async def attach(self, session_id: str | None, last_seq: int | None) -> None:
+        await self.close()
+        if not self._link.closing:
+            try:
+                await self._services.hub.attach(self._link, session_id, last_seq)
+            except Refusal as refusal:
+                self._shut(refusal, CLOSE_TRY_LATER)
+
+    async def close(self) -> None:
+        if self._inputs:
+            await self._inputs.close()
+        self._inputs = self._link.settle = None
+
+    async def read(self, message: WSMessage) -> None:
+        kind, data = message.type, message.data
+        if kind is WSMsgType.ERROR:
+            return
+        data = data.encode() if kind is WSMsgType.TEXT else bytes(data)
+        if len(data) > (limit := self._services.limits.frame_bytes):
+            cause = f"A frame may be at most {limit} bytes. Reconnect, and send smaller ones."
+            self._shut(Refusal("frame_too_large", cause), CLOSE_TOO_LARGE)
+        elif kind is WSMsgType.TEXT:
+            await self._read_json(data)
+        elif kind is WSMsgType.BINARY:
+            if len(data) >= _AUDIO_FRAME_BYTES or self._within_rate():
+                await self._add(data, len(data))
+        elif kind is WSMsgType.PONG:
+            if self._within_rate(is_ack=True):
+                self._link.on_pong(data)
+        elif kind is WSMsgType.PING and self._within_rate():
+            with suppress(ConnectionError):
+                await self._wire.pong(data)
+
+    async def _read_json(self, data: bytes) -> None:
+        link, depth = self._link, self._services.limits.json_depth
+        try:
+            frame = parse(data, _frames, depth)
+        except Refusal as refusal:
+            if self._within_rate():
+                link.send(error_frame(refusal, _client_msg_id(data, depth)))
+            return
+        if not self._within_rate(is_ack=isinstance(frame, Ack)):
+            return
+        match frame:
+            case Ack():
+                try:
+                    link.ack(frame.seq, frame.message_id)
+                except Refusal as refusal:
+                    link.send(error_frame(refusal))
+            case Ping():
+                link.send(await self._services.hub.pong(link))
+            case Reconnect():
+                await self.attach(frame.session_id, frame.last_seq)
+            case _:
+                await self._add(frame, len(data))
+
+    async def _add(self, item: Input, size: int) -> None:
+        if self._inputs is None:
+            self._inputs = Inputs(self._services, self._device, self._link)
+            self._link.settle = self._inputs.settle
+        await self._inputs.add(item, size)
+
+    def _within_rate(self, *, is_ack: bool = False) -> bool:
+        # Each event earns an ack and a pong, however fast the server sends them.
+        if is_ack and self._acks < 2 * self._link.last_seq:
+            self._acks += 1
+            return True
+        rate, now = self._services.limits.frames_per_second, time.monotonic()
+        earned = (now - self._counted_at) * rate
+        self._allowance = min(self._allowance + earned, rate * _BURST_SECONDS) - 1
+        self._counted_at = now
+        if self._allowance < 0:
+            cause = f"You may send {rate} frames a second. Reconnect, and send more slowly."
+            self._shut(Refusal("rate_limited", cause, 429), CLOSE_LIMIT)
+        return self._allowance >= 0
+
+    def _shut(self, refusal: Refusal, code: int) -> None:
+        self._link.send(error_frame(refusal))
+        self._link.close(code, refusal.code)
+
+
+def _client_msg_id(data: bytes, max_depth: int) -> str | None:
+    """Of a frame that was refused, so that its client can stop sending it."""
+    try:
+        return parse(data, _names, max_depth).client_msg_id
+    except Refusal:
+        return None

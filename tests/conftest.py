@@ -1,0 +1,46 @@
+import os
+from contextlib import AsyncExitStack
+
+import pytest
+
+os.environ["HF_HUB_OFFLINE"] = "1"
+
+from tests.support.hearing import shared_hearing
+from tests.support.line import Line
+from tests.support.model_server import ModelServer
+from tests.support.process import ServerProcess
+
+
+@pytest.fixture
+async def model():
+    async with ModelServer() as server:
+        yield server
+
+
+@pytest.fixture
+async def serve(tmp_path):
+    """Starts the real server in this process."""
+    async with AsyncExitStack() as stack:
+
+        async def start(**settings):
+            settings.setdefault("data_dir", tmp_path / "data")
+            return await stack.enter_async_context(Line(shared_hearing(), settings))
+
+        yield start
+
+
+@pytest.fixture
+async def line(serve, model):
+    """A server without a voice, whose agent is the stand-in model."""
+    return await serve(agent="openai", agent_url=model.url, tts="none")
+
+
+@pytest.fixture
+async def spawn(tmp_path):
+    """Starts the real server as a process of its own."""
+    async with AsyncExitStack() as stack:
+
+        async def start(*flags):
+            return await stack.enter_async_context(ServerProcess(tmp_path / "data", *flags))
+
+        yield start
