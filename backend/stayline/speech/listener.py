@@ -156,7 +156,9 @@ class Listener:
         fresh = pieces[-1].end - max(self._drafted_to, pieces[0].start)
         pause = self._utterance.pause
         # A draft begun as a pause begins would hold up the final pass that is about to start.
-        if (pause == 0 and fresh >= _PARTIAL_EVERY) or (pause >= TAIL and fresh > 0):
+        # It is worth that only when far behind, as after a burst of audio.
+        enough = _PARTIAL_EVERY if pause == 0 else 2 * _PARTIAL_EVERY if pause < TAIL else 1
+        if fresh >= enough:
             self._drafted_to = pieces[-1].end
             self._drafting = asyncio.create_task(self._draft())
 

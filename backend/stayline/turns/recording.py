@@ -38,6 +38,7 @@ class Recording:
         self._kept_from = 0
         self._saved_to = 0
         self._unexamined = 0
+        self._auto_end = False
         self._transcript = ""
         self._unsaved = False
         self._hurry = asyncio.Event()
@@ -63,7 +64,7 @@ class Recording:
         )
         if frame.auto_end and self.listener is None:
             raise Refusal("bad_request", f"auto_end cannot follow {frame.format}. Send pcm16.")
-        self._saved_to = frame.offset
+        self._auto_end, self._saved_to = frame.auto_end, frame.offset
         await self.feed(earlier)
 
     async def feed(self, data: bytes) -> None:
@@ -84,12 +85,20 @@ class Recording:
             self._unexamined = 0
             await self.listener.caught_up()
 
+    async def speech_has_ended(self) -> bool:
+        """Whether `auto_end` finds the end of speech in what has arrived."""
+        if not (self.listener and self._auto_end):
+            return False
+        await self.listener.caught_up()
+        return self.listener.ended_at is not None
+
     async def finish(self, expected: int | None) -> tuple[bytes, Listener | None]:
         """Hand over the utterance, and the listener that has followed it."""
         ended_at = self.listener.ended_at if self.listener else None
         if ended_at is None and expected is not None and expected != self.size:
             cause = f"audio_end counts {expected} bytes, but {self.size} arrived."
             raise Misplaced("incomplete_upload", cause, min(expected, self.size))
+        self._unsaved = False  # The turn is about to store all of it.
         await self.save()
         listener, self.listener = self.listener, None
         return bytes(self._data[: (ended_at or self.size) - self._kept_from]), listener

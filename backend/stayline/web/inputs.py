@@ -109,7 +109,6 @@ class Inputs:
             case Cancel():
                 await self._cancel(item)
             case Recording() if item is recording:
-                self._link.send(SpeechEnded(item.turn.client_msg_id, item.turn.conversation))
                 await self._end(item, None)
             case bytes() if recording:
                 await recording.feed(item)
@@ -150,6 +149,8 @@ class Inputs:
         await recording.start(frame, services.hearing, lambda: self._queue(recording))
 
     async def _end(self, recording: Recording, expected: int | None) -> None:
+        if await recording.speech_has_ended():
+            self._link.send(SpeechEnded(recording.turn.client_msg_id, recording.turn.conversation))
         data, listener = await recording.finish(expected)
         intake = self._services.intake
         audio = listener or await intake.decode(recording.turn, data)

@@ -1,0 +1,70 @@
+import aiohttp
+import pytest
+
+
+async def cookie_for(line, **body):
+    response = await line.request("POST", "/api/pair", json=body, token=None)
+    assert response.status == 201
+    [cookie] = response.cookies.values()
+    assert cookie["httponly"]
+    return {"Cookie": f"{cookie.key}={cookie.value}"}
+
+
+async def test_the_printed_link_signs_in_for_an_hour(line):
+    code = (await line.link()).partition("=")[2]
+    cookie = await cookie_for(line, code=code)
+    assert (await line.call("GET", "/api/me", token=None, headers=cookie))["role"] == "owner"
+
+    await line.advance(3601)
+    assert (await line.request("POST", "/api/pair", json={"code": code})).status == 401
+    assert (await line.request("GET", "/api/me", token=None, headers=cookie)).status == 200
+
+
+@pytest.mark.parametrize("token", ["", "not-the-token-at-all"])
+async def test_the_socket_needs_a_token(line, token):
+    with pytest.raises(aiohttp.WSServerHandshakeError) as refused:
+        await line.connect(token=token)
+    assert refused.value.status == 401
+
+
+async def test_a_token_in_the_query_opens_only_the_socket(line):
+    assert (await line.request("GET", f"/api/me?token={line.token}", token=None)).status == 401
+
+
+async def test_a_cookie_counts_only_from_our_own_origins(serve):
+    line = await serve(
+        tts="none", public_url="https://voice.example", allow_origin=("http://app.example:3000",)
+    )
+    cookie = await cookie_for(line, token=line.token)
+
+    async def status(headers):
+        options = {"json": {"text": "Hi"}, "token": None, "headers": {**cookie, **headers}}
+        return (await line.request("POST", "/api/messages", **options)).status
+
+    for origin in (line.url, "https://voice.example", "http://app.example:3000"):
+        assert await status({"Origin": origin}) == 201
+    for origin in ("null", "http://127.0.0.1:1", "http://voice.example", "http://app.example"):
+        assert await status({"Origin": origin}) == 403
+    assert await status({"Sec-Fetch-Site": "same-site"}) == 403
+    with pytest.raises(aiohttp.WSServerHandshakeError) as refused:
+        await line.http.ws_connect(f"{line.url}/voice/stream", headers=cookie, origin="http://x.y")
+    assert refused.value.status == 403
+
+
+async def test_only_an_allowed_origin_may_read_answers(serve):
+    line = await serve(tts="none", allow_origin=("http://app.example",))
+    for origin, allowed in (("http://app.example", "http://app.example"), ("http://x.y", None)):
+        asked = await line.request("OPTIONS", "/api/messages", headers={"Origin": origin})
+        assert asked.headers.get("Access-Control-Allow-Origin") == allowed
+
+
+async def test_tokens_are_stored_hashed_and_a_new_one_replaces_the_old(line):
+    paired = await line.call("POST", "/api/pair", {"code": (await line.link()).partition("=")[2]})
+    await line.restart(token="another token, with ünïcode")
+    stored = b"".join(path.read_bytes() for path in line.settings.data_dir.glob("*.db*"))
+    assert line.token.encode() not in stored
+    assert paired["token"].encode() not in stored
+
+    assert (await line.request("GET", "/api/me")).status == 401
+    for token in (line.settings.token, paired["token"]):
+        assert (await line.request("GET", "/api/me", token=token)).status == 200
