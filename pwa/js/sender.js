@@ -108,7 +108,7 @@ export class Sender {
     if (code === "bad_offset") this.#resume = { client_msg_id, bytes };
     else if (!retry) return this.#outbox.update(item, { state: "failed", error: message });
     this.#wait(backoff(this.#refusals++));
-    if (retry) this.#outbox.update(item, { error: message });
+    if (code !== "bad_offset") this.#outbox.update(item, { error: message });
   }
 
   /** @param {number} delay */

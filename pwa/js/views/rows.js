@@ -67,9 +67,10 @@ function outboxRow({ outbox }, item) {
   const draft = item.state === "draft";
   return {
     ...row,
-    note: draft ? "Recording cut short" : `Not sent. ${item.error}`,
+    note: draft ? "Cut short" : `Not sent. ${item.error}`,
     actions: {
-      [draft ? "Send" : "Retry"]: () => outbox.update(item, { state: "waiting", error: undefined }),
+      [draft ? "Send recording" : "Retry"]: () =>
+        outbox.update(item, { state: "waiting", error: undefined }),
       Discard: () => outbox.remove(item.id),
     },
   };

@@ -1,0 +1,128 @@
+"""Speaking, typing and listening while the network holds."""
+
+import asyncio
+import gzip
+import re
+from pathlib import Path
+
+from playwright.async_api import expect
+
+from tests.browser.phone import audio_of
+from tests.support.model_server import Die
+
+WEATHER = re.compile("weather.*tomorrow", re.I)
+
+
+async def test_speech_gets_two_messages_played_in_order(open_phone, scripted, model):
+    second = asyncio.Event()
+    model.script("It will rain. Take a coat.<!-- MORE -->", "The", second, " evening is dry.")
+    phone = await open_phone(scripted, speech="What is the weather like tomorrow?")
+
+    await phone.hold_talk()
+    await phone.shows("[data-state=recording] .text", WEATHER)
+    await phone.release_talk()
+    await phone.said(WEATHER)
+    await expect(phone.page.locator(".assistant .text").first).to_contain_text("Take a coat.")
+    await expect(phone.page.locator(".typing")).to_be_visible()
+    second.set()
+
+    await phone.replies("It will rain. Take a coat.", "The evening is dry.")
+    assert WEATHER.search(model.prompts[0])
+    urls = audio_of(*await phone.history("assistant"))
+    await phone.hears(urls)
+    one_after_another = [[kind, url] for url in urls for kind in ("playing", "ended")]
+    assert await phone.page.evaluate("played") == one_after_another
+    await phone.idle()
+
+    await phone.page.reload()
+    await phone.said(WEATHER)
+    await phone.replies("It will rain. Take a coat.", "The evening is dry.")
+    await phone.press("Play")
+    await phone.hears(urls[-1:])
+
+
+async def test_stop_silences_and_cancels_a_long_turn(open_phone, scripted, model):
+    model.script("This will take a while. Let me", asyncio.Event())
+    phone = await open_phone(scripted, script="playbackRate = 0.25")
+    await phone.type("Think hard")
+    await phone.shows("#hint", "Speaking")
+
+    await phone.press("Stop")
+
+    await phone.shows("[data-state=cancelled] .note", "Stopped")
+    await phone.idle()
+    await model.abandoned.wait()
+    assert await phone.page.evaluate("document.querySelector('audio').paused")
+    assert await phone.played() == []
+
+
+async def test_a_broken_reply_is_kept_and_asked_again_only_on_request(phone, model):
+    drop = asyncio.Event()
+    model.script("Half of it. And", drop, Die())
+    await phone.type("<b>Go</b>")
+    await phone.replies(re.compile("Half of it"))
+    drop.set()
+    await phone.frame("turn_complete")
+
+    await phone.page.reload()
+    await phone.replies(re.compile("Half of it"))
+    assert model.prompts == ["<b>Go</b>"]
+    await phone.press("Ask again")
+
+    await model.wait_for_requests(2)
+    await phone.shows(".user .text", ["<b>Go</b>", "<b>Go</b>"])
+
+
+async def test_refused_text_is_kept_and_blocks_nothing(phone):
+    limits = (await phone.frame("ready"))["limits"]
+    too_long = ["a" * (limits["text_bytes"] + 1), "b" * (limits["frame_bytes"] + 1)]
+    for text in too_long:
+        await phone.page.evaluate(
+            "t => { text.value = t; document.forms.composer.requestSubmit() }", text
+        )
+    await phone.type("hello")
+
+    await phone.said("hello")
+    assert await phone.page.locator("[data-state=failed] .text").all_text_contents() == too_long
+    await phone.press("Discard")
+    assert len(await phone.stored("outbox")) == 1
+    assert not phone.frames("session_restored")
+
+
+async def test_blocked_playback_offers_a_button(open_phone):
+    # Playwright's own calls count as taps, so the browser's refusal is imitated.
+    refuse_once = """HTMLAudioElement.prototype.play = () => {
+      delete HTMLAudioElement.prototype.play;
+      return Promise.reject(new DOMException("", "NotAllowedError"));
+    }"""
+    phone = await open_phone(script=refuse_once)
+    await phone.line.post("Dinner is ready.")
+    await phone.press("Play reply")
+    await phone.hears(audio_of(*await phone.history("assistant")))
+
+    await phone.hold_talk()
+    await phone.notice("The microphone is blocked")
+
+
+async def test_signing_in_by_hand_and_again_keeps_the_outbox(open_phone, line):
+    phone = await open_phone(line, path="/#pair=WRONG")
+    await expect(phone.page.locator("#sign-in-error")).not_to_be_empty()
+    assert "#" not in phone.page.url
+    await phone.page.fill("#secret", phone.line.token)
+    await phone.press("Sign in")
+    await phone.connection("Connected")
+
+    await phone.go_offline()
+    await phone.type("hello")
+    await phone.page.context.clear_cookies()
+    phone.network.go_online()
+    await phone.page.fill("#secret", await phone.line.link())
+    await phone.press("Sign in")
+
+    await phone.said("hello")
+
+
+def test_the_app_stays_small():
+    files = [file for file in (Path(__file__).parents[2] / "pwa").rglob("*") if file.is_file()]
+    code = [file for file in files if file.suffix not in (".png", ".svg")]
+    assert 0 < sum(len(gzip.compress(file.read_bytes())) for file in code) < 60_000

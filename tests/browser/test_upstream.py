@@ -1,0 +1,128 @@
+"""What the user said reaches the agent once, whatever the network or the phone does."""
+
+import re
+
+from playwright.async_api import expect
+
+SPEECH = "What is the weather like tomorrow?"
+HEARD = re.compile("weather like tomorrow", re.I)
+
+
+async def test_text_waits_while_offline_and_survives_a_force_quit(open_phone, line, model):
+    phone = await open_phone(line)
+    await phone.go_offline()
+    await phone.type("one")
+    await phone.type("two")
+    await phone.shows("[data-state=waiting] .text", ["one", "two"])
+    assert len(await phone.stored("outbox")) == 2
+    await phone.force_quit()
+    phone.network.go_online()
+
+    reopened = await phone.open_tab()
+
+    await reopened.replies("You said: one", "You said: two")
+    await reopened.said("one", "two")
+    assert model.prompts == ["one", "two"]
+    assert await reopened.stored("outbox") == []
+
+
+async def test_a_lost_accepted_makes_one_turn_even_in_a_new_session(open_phone, line, model):
+    phone = await open_phone(line, script="Math.random = () => 0")  # The shortest backoff.
+    phone.network.stall(["down"])
+    await phone.type("once")
+    await model.wait_for_requests(1)
+    phone.network.refuse = b"session_id="
+    phone.network.cut()
+    await phone.connection("Reconnecting...")
+
+    await phone.frame("ready", 2)
+
+    await phone.replies("You said: once")
+    await phone.said("once")
+    await phone.idle()
+    assert phone.network.refused == 3
+    assert model.prompts == ["once"]
+    assert await phone.stored("outbox") == []
+
+
+async def test_a_cut_upload_resumes_at_its_byte(open_phone, line, model):
+    phone = await open_phone(line, speech=SPEECH)
+    await phone.hold_talk()
+    await phone.until(lambda: phone.audio_bytes > 32_000)
+    phone.network.cut()
+    held = (await phone.frame("session_restored"))["upload"]["bytes"]
+    await phone.shows("[data-state=recording] .text", HEARD)
+    await phone.release_talk()
+
+    await phone.said(HEARD)
+    await model.wait_for_requests(1)
+    assert held > 0
+    assert [frame["offset"] for frame in phone.frames("audio_start")] == [0, held]
+    assert len(model.prompts) == 1
+
+
+async def test_a_recording_made_offline_is_offered_after_a_force_quit(open_phone, line, model):
+    phone = await open_phone(line, speech=SPEECH)
+    await phone.go_offline()
+    await phone.hold_talk()
+    await phone.shows("[data-state=recording] .text", "Voice message, 4 s")
+    await phone.force_quit()
+    phone.network.go_online()
+
+    reopened = await phone.open_tab()
+    await reopened.shows("[data-state=draft] .note", "Cut short")
+    assert not reopened.frames("audio_start")
+    await reopened.press("Send recording")
+
+    await reopened.said(HEARD)
+    await reopened.frame("turn_complete")
+    assert len(model.prompts) == 1
+    assert await reopened.stored("audio") == []
+
+
+async def test_hiding_the_app_keeps_the_recording_and_its_transcript(open_phone, line, model):
+    phone = await open_phone(line, speech=SPEECH)
+    await phone.hold_talk()
+    await phone.shows("[data-state=recording] .text", HEARD)
+    await phone.set_hidden(True)
+    await phone.release_talk()
+    await phone.go_offline()
+    # However long the phone is offline, its session is kept.
+    for _ in range(4):
+        async with phone.page.expect_event("requestfailed", lambda r: r.url.endswith("/api/me")):
+            await phone.page.evaluate("dispatchEvent(new Event('online'))")
+    await phone.come_back()
+
+    assert len(phone.frames("ready")) == 1
+    await phone.shows("[data-state=draft] .text", HEARD)
+    assert model.prompts == []
+    await phone.press("Send recording")
+    await phone.said(HEARD)
+
+
+async def test_input_waits_while_the_disk_is_full(open_phone, line, model):
+    async def limit_pages(count):
+        await line.services.store._db.write(lambda tx: tx.value(f"PRAGMA max_page_count = {count}"))
+
+    phone = await open_phone(line)
+    await limit_pages(1)
+    long = "word " * 5000 + "end"
+    await phone.type(long)
+    await phone.type("next")
+    refusal = await phone.frame("error")
+    waiting = phone.page.locator("[data-state=waiting] .note")
+    await expect(waiting).to_contain_text([refusal["message"], "Waiting"])
+    assert not phone.frames("accepted")
+
+    await limit_pages(2**30)
+
+    await phone.frame("turn_complete", 2)
+    assert model.prompts == [long, "next"]
+
+
+async def test_without_indexeddb_the_user_is_told_and_it_still_works(open_phone):
+    phone = await open_phone(script="delete window.indexedDB")
+    await phone.notice("cannot save unsent messages")
+    await phone.type("hello")
+    await phone.said("hello")
+    await phone.wait_for("() => played.some(([kind]) => kind == 'ended')")
