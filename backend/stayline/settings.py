@@ -31,10 +31,15 @@ class Settings(Struct, frozen=True, kw_only=True):
     public_url: Annotated[Url | None, _about("The address that phones use.")] = None
     allow_origin: Annotated[tuple[Url, ...], _about("Another web origin to let in.")] = ()
 
-    agent: Annotated[Literal["builtin", "openai"], _about("Who answers.")] = "builtin"
+    agent: Annotated[
+        Literal["builtin", "openai", "openclaw", "nanoclaw"], _about("Who answers.")
+    ] = "builtin"
     agent_url: Annotated[Url | None, _about("The agent's address.")] = None
     agent_model: Annotated[str | None, _about("The model to ask for.")] = None
     agent_token: Annotated[str | None, _about("The agent's API key or token.")] = None
+    guest_agent: Annotated[
+        str | None, _about("The OpenClaw agent for guests and rooms, who are refused without one.")
+    ] = None
     system_prompt: Annotated[str | None, _about("Replaces the standard system prompt.")] = None
     agent_timeout: Annotated[Duration, _about("The agent's longest silence.")] = 180
     turn_timeout: Annotated[Duration, _about("The longest that a reply may take.")] = 900

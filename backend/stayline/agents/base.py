@@ -12,6 +12,20 @@ class ChatMessage(Struct, frozen=True):
     text: str
 
 
+class Reminder(Struct, frozen=True):
+    """Something to say in this conversation later. It is stored when the turn ends."""
+
+    text: str
+    # Seconds since the epoch.
+    at: float
+    # Set on those that are stored.
+    message_id: str = ""
+
+
+class DropReminder(Struct, frozen=True):
+    message_id: str
+
+
 class AgentRequest(Struct, frozen=True, kw_only=True):
     turn_id: str
     conversation: str
@@ -22,6 +36,8 @@ class AgentRequest(Struct, frozen=True, kw_only=True):
     resets: int = 0
     # The conversation includes somebody other than the owner.
     guest: bool = False
+    # Which of the owner's agents a route binding names. Never set for a guest.
+    agent_id: str | None = None
     # Earlier messages, oldest first and already bounded. Empty if the agent keeps its own.
     history: tuple[ChatMessage, ...] = ()
     # What came before `history`, condensed.
@@ -32,6 +48,8 @@ class AgentRequest(Struct, frozen=True, kw_only=True):
     timezone: str | None = None
     # When the user's input was accepted, in seconds since the epoch.
     said_at: float = 0.0
+    # The conversation's scheduled messages, soonest first, if the agent `sets_reminders`.
+    reminders: tuple[Reminder, ...] = ()
 
 
 class Usage(Struct, frozen=True):
@@ -40,7 +58,7 @@ class Usage(Struct, frozen=True):
 
 
 # A string is the next piece of the reply's text.
-AgentOutput = str | Usage
+AgentOutput = str | Usage | Reminder | DropReminder
 Reply = AsyncGenerator[AgentOutput, None]
 
 
@@ -61,6 +79,11 @@ class Agent(ABC):
     name: str
     # True if the agent remembers a conversation itself, so that it gets only the new message.
     keeps_context = False
+    # True if it is a language model, which can greet and summarise when asked to.
+    is_model = True
+    sets_reminders = False
+    # Those of /status and /compact that the agent carries out when it is sent them as a message.
+    own_commands: frozenset[str] = frozenset()
 
     @abstractmethod
     def reply(self, request: AgentRequest) -> Reply:

@@ -39,6 +39,7 @@ _REPEAT = re.compile(r"\W*(?:please\W+)?(?:repeat after me|repeat|say)[\s,.:]+(\
 
 class BuiltinAgent(Agent):
     name = "builtin"
+    is_model = False
 
     async def reply(self, request: AgentRequest) -> Reply:
         yield _answer(request)
