@@ -40,6 +40,7 @@ class Link:
         *("_auto_ack", "_buffered", "_closing", "_cursor", "_held_at", "_out", "_ping_wanted"),
         *("_pinged", "_store", "_told_missed", "_wire", "_writer", "conversation", "device_id"),
         *("generation", "identity", "last_seq", "quiet_beats", "session_id", "settle"),
+        "_after_gap",
     )
 
     def __init__(
@@ -62,6 +63,8 @@ class Link:
         self._pinged = 0
         self._ping_wanted = False
         self._told_missed = 0
+        # The message_id of the first event after those that were missed.
+        self._after_gap: str | None = None
         self._out: list[bytes] = []
         self._buffered = 0
         self._held_at: int | None = None
@@ -80,7 +83,9 @@ class Link:
         self.last_seq = attached.page.last_seq
         self._cursor = _end_of(attached.page)
         self._pinged = 0
-        self._told_missed = attached.page.missed_through
+        self._told_missed, self._after_gap = attached.page.missed_through, None
+        if attached.page.events:
+            self._note_gap_end(attached.page.events[0][1])
         return self._cursor
 
     def send(self, frame: Frame) -> None:
@@ -97,7 +102,7 @@ class Link:
     def offer(self, seq: int, event: bytes) -> None:
         if seq == self._cursor + 1 and self._buffered < BUFFER_BYTES:
             self._cursor = seq
-            self._buffer(numbered(seq, event))
+            self._buffer_event(seq, event)
         self.expect(seq)
 
     def expect(self, seq: int) -> None:
@@ -123,9 +128,9 @@ class Link:
             raise Refusal("bad_request", "An ack needs a seq or a message_id.")
         if seq is not None and seq > self.last_seq:
             raise Refusal("bad_ack", f"This session has no event {seq} yet. Ack what you got.")
-        # A client that acks on this socket has read its `missed`.
-        self._store.ack(self.session_id, max(seq or 0, self._told_missed), message_id)
-        self._told_missed = 0
+        # Only an ack past the gap shows that `missed` was read: others may have crossed it.
+        past_gap = self._told_missed if message_id and message_id == self._after_gap else 0
+        self._store.ack(self.session_id, max(seq or 0, past_gap), message_id)
 
     def ping(self) -> None:
         self._ping_wanted = True
@@ -147,6 +152,14 @@ class Link:
     async def flushed(self) -> None:
         if self._writer:
             await asyncio.wait([self._writer])
+
+    def _note_gap_end(self, event: bytes) -> None:
+        if self._told_missed and self._after_gap is None:
+            self._after_gap = json.decode(event)["message_id"]
+
+    def _buffer_event(self, seq: int, event: bytes) -> None:
+        self._note_gap_end(event)
+        self._buffer(numbered(seq, event))
 
     def _buffer(self, frame: bytes) -> None:
         if self._closing is None:
@@ -203,7 +216,7 @@ class Link:
             self.close(CLOSE_TOO_SLOW, "Events left the queue unread. Reconnect to resume.")
         else:
             for seq, event in page.events:
-                self._buffer(numbered(seq, event))
+                self._buffer_event(seq, event)
             self._cursor = _end_of(page)
             self.last_seq = max(self.last_seq, page.last_seq)
 

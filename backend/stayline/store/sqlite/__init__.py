@@ -215,7 +215,7 @@ class SqliteStore(Store):
         return await self._db.write(turns.claim, limit)
 
     async def renew_leases(self, leases: Sequence[Lease]) -> list[Lease]:
-        return []
+        return await self._db.read(turns.lost, leases)
 
     async def release_turn(self, lease: Lease) -> None:
         await self._db.write(turns.release, lease)

@@ -141,5 +141,5 @@ def set_member(tx: Transaction, conversation: str, identity: str, member: bool) 
 
 
 def members(tx: Transaction, conversation: str) -> list[str]:
-    sql = "SELECT identity FROM members WHERE conversation = ? ORDER BY identity"
-    return [identity for (identity,) in tx.execute(sql, (conversation,))]
+    sql = "SELECT identity FROM members WHERE conversation = ? AND identity != ? ORDER BY identity"
+    return [identity for (identity,) in tx.execute(sql, (conversation, OWNER))]

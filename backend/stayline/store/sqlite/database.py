@@ -41,6 +41,14 @@ class Transaction:
 
 
 class _Connection(aiosqlite.Connection):
+    async def open(self) -> None:
+        try:
+            await self
+        except Exception:
+            # aiosqlite does not wait for its thread, which fails loudly if the loop closes first.
+            await asyncio.to_thread(self._thread.join)
+            raise
+
     async def run(self, function: Callable[[sqlite3.Connection], T]) -> T:
         """One thread hop for a whole transaction, where aiosqlite takes one a statement."""
         result: T = await self._execute(function, self._conn)  # type: ignore[no-untyped-call]
@@ -48,13 +56,23 @@ class _Connection(aiosqlite.Connection):
 
 
 class _Job:
-    """One step, for one caller or merged from several. It returns a result for each waiter."""
+    """One step, for one caller or merged from several. Each item has a waiter and a result."""
 
-    __slots__ = ("step", "waiters")
+    __slots__ = ("items", "step", "waiters")
 
-    def __init__(self, step: Callable[[Transaction], list[Any]]) -> None:
+    def __init__(
+        self,
+        step: Callable[[Transaction, list[Any]], list[Any]],
+        items: list[Any],
+        waiters: list[asyncio.Future[Any] | None],
+    ) -> None:
         self.step = step
-        self.waiters: list[asyncio.Future[Any] | None] = []
+        self.items = items
+        self.waiters = waiters
+
+    def unmerged(self) -> list["_Job"]:
+        pairs = zip(self.items, self.waiters, strict=True)
+        return [_Job(self.step, [item], [waiter]) for item, waiter in pairs]
 
 
 def _connect(path: Path) -> sqlite3.Connection:
@@ -71,7 +89,10 @@ def _connect(path: Path) -> sqlite3.Connection:
     return connection
 
 
-def _unavailable(error: sqlite3.Error) -> StoreUnavailable:
+def _explained(error: Exception) -> Exception:
+    """A fault of the file or the disk as StoreUnavailable; a fault of ours as it is."""
+    if type(error) not in (sqlite3.OperationalError, sqlite3.DatabaseError):
+        return error
     return StoreUnavailable(f"{error}. Check that its data folder has room and can be written.")
 
 
@@ -89,13 +110,13 @@ class Database:
         self._clock = clock
         self._notify = notify
         self._jobs: list[_Job] = []
-        self._merged: dict[object, tuple[_Job, list[Any]]] = {}
+        self._merged: dict[object, _Job] = {}
         self._committer: asyncio.Task[None] | None = None
         self._closed = False
 
     async def open(self) -> None:
-        await self._writer
-        await self._reader
+        await self._writer.open()
+        await self._reader.open()
 
     async def close(self) -> None:
         self._closed = True
@@ -118,13 +139,13 @@ class Database:
             raise StoreUnavailable("it is shutting down.")
         try:
             return await self._reader.run(in_snapshot)
-        except sqlite3.OperationalError as error:
-            raise _unavailable(error) from error
+        except sqlite3.DatabaseError as error:
+            raise _explained(error) from error
 
     def write(
         self, step: Callable[Concatenate[Transaction, P], T], *args: P.args, **kwargs: P.kwargs
     ) -> asyncio.Future[T]:
-        job = _Job(lambda tx: [step(tx, *args, **kwargs)])
+        job = _Job(lambda tx, _: [step(tx, *args, **kwargs)], [None], [])
         self._enqueue(job)
         return self._wait_for(job)
 
@@ -142,12 +163,10 @@ class Database:
 
     def _merge(self, step: Callable[[Transaction, list[Item]], list[Any]], item: Item) -> _Job:
         if step not in self._merged:
-            items: list[Item] = []
-            job = _Job(lambda tx: step(tx, items))
-            self._enqueue(job)
-            self._merged[step] = job, items
-        job, items = self._merged[step]
-        items.append(item)
+            self._enqueue(job := _Job(step, [], []))
+            self._merged[step] = job
+        job = self._merged[step]
+        job.items.append(item)
         return job
 
     def _wait_for(self, job: _Job) -> asyncio.Future[Any]:
@@ -174,13 +193,13 @@ class Database:
         try:
             outcomes, notices = await self._writer.run(partial(self._transact, jobs))
         except Exception as error:
-            if len(jobs) > 1:
+            singles = [single for job in jobs for single in job.unmerged()]
+            if len(singles) > 1:
                 # One step's fault, or its size on a nearly full disk, must not fail the others.
-                for job in jobs:
-                    await self._commit([job])
+                for single in singles:
+                    await self._commit([single])
                 return
-            failed_io = isinstance(error, sqlite3.OperationalError)
-            outcomes = [_unavailable(error) if failed_io else error]  # type: ignore[arg-type]
+            outcomes = [_explained(error)]
         for notice in notices:
             try:
                 self._notify(notice)
@@ -204,7 +223,7 @@ class Database:
         try:
             for job in jobs:
                 try:
-                    outcomes.append(job.step(tx))
+                    outcomes.append(job.step(tx, job.items))
                 except (Refusal, LeaseLost, AheadOfStore) as refusal:
                     outcomes.append(refusal)
             connection.commit()

@@ -15,13 +15,13 @@ Ack = tuple[str, int, str | None]
 def enqueue(tx: Transaction, events: Sequence[Event]) -> None:
     for event in events:
         body = json.encode(event)
+        # Expired sessions too, until swept: a corrected clock or a longer TTL can revive one.
         sessions = tx.execute(
             """UPDATE sessions SET last_seq = last_seq + 1
                WHERE identity IN (
                        SELECT ? UNION SELECT identity FROM members WHERE conversation = ?)
-                 AND active_at > ?
                RETURNING id, session_id, last_seq""",
-            (OWNER, event.conversation, tx.now - tx.retention.session_ttl),
+            (OWNER, event.conversation),
         ).fetchall()
         for row_id, _, seq in sessions:
             tx.execute(

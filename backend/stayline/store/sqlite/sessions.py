@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from msgspec import json
 
+from stayline.store.base import ATTACHED_SECONDS
 from stayline.store.model import (
     AheadOfStore,
     Attached,
@@ -20,9 +21,11 @@ def open_session(tx: Transaction, session_id: str, identity: str, conversation: 
     limit = tx.retention.sessions
     if tx.value("SELECT count(*) FROM sessions WHERE identity = ?", identity) >= limit:
         idlest = tx.value(
-            """SELECT session_id FROM sessions WHERE identity = ? AND NOT attached
+            """SELECT session_id FROM sessions
+               WHERE identity = ? AND (NOT attached OR active_at <= ?)
                ORDER BY active_at LIMIT 1""",
             identity,
+            tx.now - ATTACHED_SECONDS,
         )
         if idlest is None:
             raise TooManySessions(limit)

@@ -139,6 +139,11 @@ def claim(tx: Transaction, limit: int) -> list[Claim]:
     return [Claim(Lease(row[1], row[2]), _state(*row[3:])) for row in sorted(rows)]
 
 
+def lost(tx: Transaction, leases: Sequence[Lease]) -> list[Lease]:
+    sql = "SELECT lease FROM turns WHERE turn_id = ?"
+    return [lease for lease in leases if tx.value(sql, lease.turn_id) != lease.number]
+
+
 def release(tx: Transaction, lease: Lease) -> None:
     tx.execute(
         "UPDATE turns SET claimable = 1, leased = 0 WHERE turn_id = ? AND lease = ? AND leased",
@@ -163,12 +168,16 @@ def advance(tx: Transaction, lease: Lease, step: Step) -> None:
         raise LeaseLost
     if step.live:
         tx.notices.append(conversations.live(tx, conversation, step.live))
-    conversations.add_posts(tx, step.posts)
+    conversations.add_posts(tx, [post for post in step.posts if not _published(tx, post)])
     records.put_all(tx, step.records)
     if step.revised:
         conversations.revise(tx, step.revised)
     if step.progress.status is not None:
         _end(tx, lease.turn_id, conversation)
+
+
+def _published(tx: Transaction, post: Post) -> bool:
+    return bool(post.message and conversations.message(tx, post.message.message_id))
 
 
 def _end(tx: Transaction, turn_id: str, conversation: str) -> None:

@@ -1,0 +1,1 @@
+from tests.support.stores import make_rig  # noqa: F401
