@@ -1,5 +1,8 @@
 import os
+import re
 import shutil
+import subprocess
+import threading
 from contextlib import AsyncExitStack
 from pathlib import Path
 
@@ -12,6 +15,19 @@ from tests.support.audio import encode, say, silence
 from tests.support.proxy import Proxy
 
 FLAGS = [
+    "--headless",
+    "--no-sandbox",
+    "--no-first-run",
+    "--mute-audio",
+    "--disable-gpu",
+    "--disable-breakpad",
+    "--disable-dev-shm-usage",
+    "--disable-extensions",
+    "--disable-background-timer-throttling",
+    "--disable-renderer-backgrounding",
+    "--password-store=basic",
+    "--use-mock-keychain",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
@@ -28,26 +44,50 @@ def chromium():
     return stop("Chromium was not found: install it, or set CHROMIUM to its path")
 
 
+@pytest.fixture(scope="session")
+def microphone(tmp_path_factory):
+    """The file that Chromium reads each time a page opens the microphone."""
+    return tmp_path_factory.mktemp("microphone") / "speech.wav"
+
+
+@pytest.fixture(scope="session")
+def devtools_url(chromium, microphone, tmp_path_factory):
+    """One Chromium serves all tests, each in a profile of its own."""
+    command = [
+        chromium,
+        *FLAGS,
+        f"--use-file-for-fake-audio-capture={microphone}%noloop",
+        f"--user-data-dir={tmp_path_factory.mktemp('chromium')}",
+        "--remote-debugging-port=0",
+        "--no-startup-window",
+    ]
+    process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, errors="replace")
+    try:
+        found = next(filter(None, (re.search(r"ws://\S+", line) for line in process.stderr)), None)
+        assert found, "Chromium ended before it was ready"
+        # A full pipe would block it.
+        threading.Thread(target=process.stderr.read, daemon=True).start()
+        yield found[0]
+    finally:
+        process.terminate()
+        process.wait()
+
+
 @pytest.fixture
-async def open_phone(chromium, serve, tmp_path):
+async def open_phone(devtools_url, microphone, serve):
     """Opens the app behind a proxy, signed in unless given a `path`. Page errors fail the test."""
     errors = []
 
-    async def open_phone(line=None, *, speech=None, script="", clock=False, path=None, flags=()):
+    async def open_phone(line=None, *, speech=None, script="", clock=False, path=None):
         line = line or await serve()
-        args = [*FLAGS, *flags]
+        network = await stack.enter_async_context(Proxy(line.port))
+        browser = await playwright.chromium.connect_over_cdp(devtools_url)
+        context = await browser.new_context(viewport={"width": 360, "height": 720})
+        stack.push_async_callback(context.close)
+        await context.grant_permissions(["microphone"] if speech else [])
         if speech:
-            microphone = tmp_path / "microphone.wav"
             samples = np.concatenate([silence(0.3), say(speech), silence(1)])
             microphone.write_bytes(encode(samples, "wav", 48000))
-            args += [
-                "--use-fake-ui-for-media-stream",
-                f"--use-file-for-fake-audio-capture={microphone}%noloop",
-            ]
-        network = await stack.enter_async_context(Proxy(line.port))
-        browser = await playwright.chromium.launch(executable_path=chromium, args=args)
-        stack.push_async_callback(browser.close)
-        context = await browser.new_context(viewport={"width": 360, "height": 720})
         context.on("weberror", lambda error: errors.append(error.error))
         await context.add_init_script(path=Path(__file__).with_name("observe.js"))
         if script:
