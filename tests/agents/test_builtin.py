@@ -52,3 +52,11 @@ async def test_the_users_words_cannot_split_the_reply():
 @pytest.mark.parametrize("zone", ["Mars/Olympus", "../x", "Asia", ""])
 async def test_an_unknown_zone_means_the_servers(zone):
     assert await ask("time", zone) == await ask("time", None)
+
+
+async def test_hello_gets_a_short_greeting():
+    assert await ask("Hello") == "Hello! What can I do for you?"
+
+
+async def test_help_mentions_timers():
+    assert "timers" in await ask("help")

@@ -1,17 +1,20 @@
-"""The agent that needs no set-up: a few fixed answers, enough to try the line."""
+"""The agent that needs no set-up: timers, reminders and a few fixed answers."""
 
 import re
 
 from stayline.agents.base import Agent, AgentRequest, Reply
 from stayline.agents.local_time import date_in_words, local_time, time_in_words
+from stayline.agents.reminders import handle_reminders
+from stayline.agents.spoken_words import inert
 
 _HELP = (
     "I am Stayline's built-in agent, not a language model. "
-    "I can tell the time and the date, and repeat what you say."
+    "I can set timers and reminders, tell the time and the date, and repeat what you say."
     "\n<!-- MORE -->\n"
     "To connect a language model, start Stayline with the agent option set to OpenAI "
     "and the address of your model's server. The README shows how."
 )
+_GREETING = "Hello! What can I do for you?"
 _HINT = "I am not a language model. Say help to learn how to connect one."
 
 # Patterns match lower-case words without apostrophes or punctuation, which Whisper varies.
@@ -34,15 +37,22 @@ _ASKS_HELP = _question(
     r"(?:i need (?:some )?)?help(?: me| help)*|can you do|(?:who )?are you"
     r"|are you (?:an? )?(?:ai|language model|llm|chat ?gpt)|how do i connect(?: \w+){1,4}"
 )
+_GREETS = re.compile(r"(?:hello|hi|hey|good (?:morning|afternoon|evening))(?: there| stay ?line)?")
 _REPEAT = re.compile(r"\W*(?:please\W+)?(?:repeat after me|repeat|say)[\s,.:]+(\w.*)", re.I | re.S)
 
 
 class BuiltinAgent(Agent):
     name = "builtin"
     is_model = False
+    sets_reminders = True
 
     async def reply(self, request: AgentRequest) -> Reply:
-        yield _answer(request)
+        for output in handle_reminders(request) or [_answer(request)]:
+            yield output
+
+    def resume(self, request: AgentRequest) -> Reply:
+        # Nothing takes effect before the turn ends, so replying again is safe.
+        return self.reply(request)
 
     async def check(self) -> str:
         return "the built-in agent, which is not a language model"
@@ -52,6 +62,8 @@ def _answer(request: AgentRequest) -> str:
     words = " ".join(re.findall(r"\w+", re.sub(r"['’]", "", request.text.lower())))
     if _ASKS_HELP.fullmatch(words):
         return _HELP
+    if _GREETS.fullmatch(words):
+        return _GREETING
     now = local_time(request)
     facts = []
     if _ASKS_TIME.fullmatch(words):
@@ -66,6 +78,5 @@ def _answer(request: AgentRequest) -> str:
 
 
 def _echo(text: str) -> str:
-    # The user's words must not act as a comment, which would split or hide the reply.
-    text = " ".join(text.replace("<!--", "< !--").split())
+    text = inert(text)
     return text if text.endswith(tuple(".!?…。！？")) else f"{text}."

@@ -1,0 +1,146 @@
+"""What a sentence asks about timers and reminders."""
+
+import re
+from typing import NamedTuple
+
+from stayline.agents.spoken_duration import DURATION
+from stayline.agents.spoken_time import UNREAD_DAY, When, fit, read_when
+from stayline.agents.spoken_words import Words
+
+_POLITE = re.compile(
+    r"(?:(?:hey|hi|hello|ok|okay|so|um|uh|oh|and|also|now|please|stay ?line|just|lets"
+    r"|(?:can|could|will|would) you|(?:id like|i would like|i want|i need)(?: you)? to) )*"
+)
+_THANKS = re.compile(r"(?: (?:please|thanks|thank you))+$")
+_MAKE = r"(?:(?:set(?: up)?|start|make|create|add|put on|give|i need|i want)(?: me)? )?"
+_ARTICLE = r"(?:(?:an?|the|my|another)(?: new)? )?"
+_REMIND = re.compile(
+    rf"(?:remind me|{_MAKE}{_ARTICLE}(?:(?:daily|weekly|monthly) )?reminder(?! is\b))(?: |$)"
+)
+_CONNECTOR = re.compile(r"(?:not to|to|that|about|of|for|i|im|we|its|the|my)\b")
+# A time after one of these belongs to the reminder's text: "buy tickets for Friday".
+_OWNS_TIME = re.compile(r"\b(?:for|about|of|until|till|by|before|from|since|last|next|good) $")
+_TIMER = re.compile(
+    rf"(?P<make>{_MAKE}){_ARTICLE}(?:(?P<before>{DURATION}) )?(?P<name>(?:[^\W\d]+ ){{0,2}}?)timer"
+    rf"(?: (?:(?:for|4|of|to|in|on) )??(?P<after>{DURATION}))?(?P<rest> .*)?"
+)
+_TIMER_PURPOSE = re.compile(
+    rf" (?:for|called|named|to) (?:the |my )?(?P<name>\D+?)(?: for (?P<length>{DURATION}))?"
+)
+_NOT_A_NAME = re.compile(
+    r"\b(?:seconds?|minutes?|hours?|half|hundred|thousand|dont|not|no|cancel|stop|the|a|my)\b"
+)
+_KIND = r"(?P<kind>(?:timer|reminder)s?(?: (?:and|or) (?:my )?(?:timer|reminder)s?)?)"
+_LIST = re.compile(
+    r"(?:(?:what|whats|which|list|show|read|tell|check|do|are|is|how|when|any|me|my|all|the|i|have"
+    rf"|there|many|of|next|pending|active|current) )*{_KIND}"
+    r"(?: (?:do|did|i|have|are|is|there|set|running|pending|left|status|got|now))*"
+    r"|how (?:much|long)(?: \S+){1,8} timers?(?: \S+){0,3}"
+    r"|how (?:much time|long)(?: is| do i have)? left"
+)
+_CANCEL = re.compile(
+    r"(?:cancel|delete|remove|clear|stop|forget|turn off) "
+    rf"(?P<before>(?:\S+ ){{0,12}}?){_KIND}(?P<after> .*)?"
+)
+
+
+class SetReminder(NamedTuple):
+    when: When
+    # With the word that joins it on: "to check the oven".
+    subject: str
+
+
+class SetTimer(NamedTuple):
+    length: str
+    name: str
+
+
+class Listing(NamedTuple):
+    kind: str
+
+
+class Cancel(NamedTuple):
+    kind: str
+    which: str
+
+
+Wish = SetReminder | SetTimer | Listing | Cancel
+
+
+def without_courtesies(text: str) -> tuple[str, int]:
+    """`text` without its closing courtesies, and where the opening ones end."""
+    text = _THANKS.sub("", text)
+    opening = _POLITE.match(text)
+    return text, opening.end() if opening else 0
+
+
+def read_wish(words: Words) -> Wish | None:
+    text, start = without_courtesies(words.text)
+    if found := _LIST.fullmatch(text, start):
+        return Listing(found["kind"] or "timer")
+    if found := _CANCEL.fullmatch(text, start):
+        return Cancel(found["kind"], found["before"] + (found["after"] or ""))
+    when, end = read_when(text, start)
+    end += without_courtesies(text[end:])[1]
+    if found := _REMIND.match(text, end):
+        return _reminder(words, text, found.end(), when)
+    if found := _TIMER.fullmatch(text, start):
+        return _timer(words, found)
+    return None
+
+
+def _reminder(words: Words, text: str, start: int, opening: When) -> SetReminder:
+    start += without_courtesies(text[start:])[1]
+    when, end = read_when(text, start)
+    if not when and text.startswith("for ", start):
+        when, end = _after_for(text, start)
+    if not fit(opening, when) or (end < len(text) and not _CONNECTOR.match(text, end)):
+        # Part of the time was not understood, so none of it can be trusted.
+        purpose = re.compile(r"\b(?:to|that|about) \D").search(text, end)
+        return SetReminder({}, words.as_written(purpose.start(), len(text)) if purpose else "")
+    when = opening | when
+    closing, stop = _closing_time(words, text, end)
+    # In "at 9 that the party is tomorrow", the day is part of the news.
+    is_news = "clock" in when and not text.startswith("to ", end)
+    if "duration" in when or is_news or not fit(when, closing):
+        closing, stop = {}, len(text)
+    if "duration" not in when | closing and "day" not in when | closing:
+        unread = UNREAD_DAY.search(text[:stop].rstrip(), end)
+        if unread and not is_news and not _OWNS_TIME.search(text, end, unread.start()):
+            return SetReminder({}, words.as_written(end, stop))
+    return SetReminder(when | closing, words.as_written(end, stop))
+
+
+def _after_for(text: str, start: int) -> tuple[When, int]:
+    """The time in "a reminder for 7", "for tomorrow" or "for 10 minutes"."""
+    rest = text[start + len("for ") :]
+    for word in ("", "in ", "at "):
+        when, end = read_when(word + rest, 0)
+        if when:
+            return when, len(text) - len(word + rest) + end
+    return {}, start
+
+
+def _closing_time(words: Words, text: str, after: int) -> tuple[When, int]:
+    for start in words.starts:
+        if start > after:
+            when, end = read_when(text, start)
+            bare_period = text[start:].startswith(("morning", "afternoon", "evening", "night"))
+            if when and end == len(text) and not bare_period:
+                introduced = text.startswith(("at ", "in "), start)
+                if introduced or not _OWNS_TIME.search(text, after, start):
+                    return when, start
+    return {}, len(text)
+
+
+def _timer(words: Words, found: re.Match[str]) -> SetTimer | None:
+    length = found["before"] or found["after"] or ""
+    if _NOT_A_NAME.search(found["name"]) or not (found["make"] or length):
+        return SetTimer("", "") if found["make"] else None
+    name = words.as_written(*found.span("name"))
+    if found["rest"]:
+        purpose = _TIMER_PURPOSE.fullmatch(found.string, found.start("rest"))
+        if not purpose or (not length and _NOT_A_NAME.search(purpose["name"])):
+            return SetTimer("", name)
+        return SetTimer(length or purpose["length"] or "", words.as_written(*purpose.span("name")))
+    return SetTimer(length, name)
