@@ -18,6 +18,7 @@ _REMIND = re.compile(
     rf"(?:remind me|{_MAKE}{_ARTICLE}(?:(?:daily|weekly|monthly) )?reminder(?! is\b))(?: |$)"
 )
 _CONNECTOR = re.compile(r"(?:not to|to|that|about|of|for|i|im|we|its|the|my)\b")
+_MORE_TIME = re.compile(r"-?\d|(?:or|no|and|sorry|actually|in|at|on|next|this|\w+ time)\b")
 # A time after one of these belongs to the reminder's text: "buy tickets for Friday".
 _OWNS_TIME = re.compile(r"\b(?:for|about|of|until|till|by|before|from|since|last|next|good) $")
 _TIMER = re.compile(
@@ -35,6 +36,7 @@ _LIST = re.compile(
     r"(?:(?:what|whats|which|list|show|read|tell|check|do|are|is|how|when|any|me|my|all|the|i|have"
     rf"|there|many|of|next|pending|active|current) )*{_KIND}"
     r"(?: (?:do|did|i|have|are|is|there|set|running|pending|left|status|got|now))*"
+    r"(?: (?:for )?(?:today|tonight|tomorrow))?"
     r"|how (?:much|long)(?: \S+){1,8} timers?(?: \S+){0,3}"
     r"|how (?:much time|long)(?: is| do i have)? left"
 )
@@ -94,7 +96,7 @@ def _reminder(words: Words, text: str, start: int, opening: When) -> SetReminder
     when, end = read_when(text, start)
     if not when and text.startswith("for ", start):
         when, end = _after_for(text, start)
-    if not fit(opening, when) or (end < len(text) and not _CONNECTOR.match(text, end)):
+    if not fit(opening, when) or not _subject_follows(words, text, end):
         # Part of the time was not understood, so none of it can be trusted.
         purpose = re.compile(r"\b(?:to|that|about) \D").search(text, end)
         return SetReminder({}, words.as_written(purpose.start(), len(text)) if purpose else "")
@@ -102,13 +104,19 @@ def _reminder(words: Words, text: str, start: int, opening: When) -> SetReminder
     closing, stop = _closing_time(words, text, end)
     # In "at 9 that the party is tomorrow", the day is part of the news.
     is_news = "clock" in when and not text.startswith("to ", end)
-    if "duration" in when or is_news or not fit(when, closing):
+    if is_news or not fit(when, closing):
         closing, stop = {}, len(text)
-    if "duration" not in when | closing and "day" not in when | closing:
+    if "duration" not in when | closing and "day" not in when:
         unread = UNREAD_DAY.search(text[:stop].rstrip(), end)
         if unread and not is_news and not _OWNS_TIME.search(text, end, unread.start()):
             return SetReminder({}, words.as_written(end, stop))
     return SetReminder(when | closing, words.as_written(end, stop))
+
+
+def _subject_follows(words: Words, text: str, at: int) -> bool:
+    if at >= len(text) or _CONNECTOR.match(text, at):
+        return True
+    return words.pauses_before(at) and not _MORE_TIME.match(text, at)
 
 
 def _after_for(text: str, start: int) -> tuple[When, int]:

@@ -27,7 +27,7 @@ _DAY = (
 # Whisper hears "half past" as "half path" at times.
 _OFFSET = r"(?:a )?(half|quarter|\d\d?)(?: minutes?)? (past|path|passed|after|to|till|before) "
 _NAMED = "noon|midday|midnight"
-_DIGITS = r"\d\d?(?:[.:]| oh? | )\d\d?|\d{1,4}"
+_DIGITS = r"\d\d?(?:[.: ]\d\d| (?:oh?|0) \d)|\d{1,4}"
 _CLOCK = rf"(?:{_OFFSET})?(?:(?:12 )?({_NAMED})|({_DIGITS})(?: o ?clock)?(?: ([ap]) ?m)?)"
 _PLAINLY_CLOCK = rf"(?={_NAMED}|(?:{_DIGITS}) (?:[ap]m|oclock)\b)"
 _PIECES = [
@@ -51,7 +51,8 @@ RECURRING = re.compile(
 UNREAD_DAY = re.compile(
     rf"\b(?:yesterday|(?:next|last|this|the) (?:week|weekend|month|year)|in (?:{_MONTH})"
     rf"|last (?:night|{_WEEKDAY})|on (?:the \w+th|the (?:\d+ )?(?:first|second|third)|[\d/.]+)"
-    rf"|(?:{_MONTH}) (?:\w+th|first|second|third)|in (?:a few|\d+) (?:days|weeks|months))$"
+    rf"|(?:{_MONTH}) (?:\w+th|first|second|third)|in (?:a few|{DURATION})(?: {UNIT})?"
+    rf"|{UNIT} (?:from|after|before) (?:{_DAY}))$"
 )
 _TOO_FAR = "I can only look a year ahead."
 
@@ -223,5 +224,5 @@ def _minutes(clock: str, period: str, today: bool) -> list[int]:
 def _hour_and_minute(digits: str) -> tuple[int, int]:
     hour, *minute = (int(number) for number in re.findall(r"\d+", digits))
     if minute:
-        return hour, minute[0]
+        return hour, minute[-1]
     return divmod(hour, 100) if len(digits) > 2 else (hour, 0)

@@ -40,6 +40,11 @@ class Words:
         # Where each word begins in `text`.
         self.starts = [word.start() for word in re.finditer(r"\S+", self.text)]
 
+    def pauses_before(self, start: int) -> bool:
+        """Whether punctuation stands before the word at `text[start]`."""
+        index = bisect_left(self.starts, start)
+        return bool(self._source[self._spans[index - 1][1] : self._spans[index][0]].strip(" -"))
+
     def as_written(self, start: int, end: int) -> str:
         """What the user wrote for `text[start:end]`, with any symbols such as "$" and "%"."""
         first, after = bisect_left(self.starts, start), bisect_left(self.starts, end)
