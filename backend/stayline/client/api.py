@@ -1,0 +1,128 @@
+"""The HTTP routes, tried again wherever that is safe."""
+
+import asyncio
+import uuid
+from typing import Any, Self
+from urllib.parse import quote
+
+import aiohttp
+from msgspec import DecodeError, Struct, json
+
+from stayline.client.errors import SignedOut, Unreachable
+from stayline.client.timings import Timings
+from stayline.errors import Refusal
+from stayline.protocol import Error, HistoryMessage, HistoryPage, Reason
+
+# 502 and 504 are a reverse proxy's words for a server that is restarting.
+TRY_LATER = (429, 502, 503, 504)
+_LARGEST_PAGE = 500
+
+
+class Posted(Struct):
+    message_id: str
+    conversation: str
+
+
+class _Failure(Struct):
+    error: Error
+
+
+class Api:
+    """For a program that needs no socket. `Client` has these methods too."""
+
+    def __init__(self, url: str, token: str, *, timings: Timings | None = None) -> None:
+        if not url.startswith(("http://", "https://")):
+            raise ValueError("The server's address must start with http:// or https://.")
+        self._url = url.rstrip("/")
+        self._headers = {"Authorization": f"Bearer {token}"}
+        self._timings = timings or Timings()
+
+    async def __aenter__(self) -> Self:
+        patience = self._timings.answer_within
+        self._http = aiohttp.ClientSession(
+            headers=self._headers,
+            timeout=aiohttp.ClientTimeout(sock_connect=patience, sock_read=patience),
+        )
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._http.close()
+
+    async def post(
+        self,
+        text: str,
+        *,
+        conversation: str | None = None,
+        turn_id: str | None = None,
+        reason: Reason | None = None,
+        speak: bool | None = None,
+        idempotency_key: str | None = None,
+    ) -> Posted:
+        """Say something as the agent, once, however often the request has to be sent."""
+        given = {"conversation": conversation, "turn_id": turn_id, "reason": reason, "speak": speak}
+        body = {"text": text} | {name: value for name, value in given.items() if value is not None}
+        headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
+        answer = await self._request("POST", "/api/messages", json=body, headers=headers)
+        return json.decode(answer, type=Posted)
+
+    async def history(self, conversation: str, *, limit: int | None = None) -> list[HistoryMessage]:
+        """The newest `limit` messages, or all of them, oldest first."""
+        path = f"/api/conversations/{quote(conversation, safe='')}/messages"
+        newest_first: list[HistoryMessage] = []
+        while limit is None or len(newest_first) < limit:
+            wanted = _LARGEST_PAGE if limit is None else limit - len(newest_first)
+            query = {"limit": str(min(wanted, _LARGEST_PAGE))}
+            if newest_first:
+                query["before"] = newest_first[-1].message_id
+            page = json.decode(await self._request("GET", path, params=query), type=HistoryPage)
+            newest_first += reversed(page.messages)
+            if not page.has_more:
+                break
+        return newest_first[::-1]
+
+    async def fetch_audio(self, audio_url: str) -> bytes:
+        """The audio of a message or of one of its segments."""
+        if not audio_url.startswith("/"):
+            raise ValueError("An audio_url is a path on the server, and starts with a slash.")
+        return await self._request("GET", audio_url)
+
+    async def _request(self, method: str, path: str, **options: Any) -> bytes:
+        waits, cause = self._timings.backoff(), "no answer"
+        try:
+            async with asyncio.timeout(self._timings.give_up):
+                while True:
+                    try:
+                        return await self._request_once(method, path, options)
+                    except (aiohttp.ClientError, OSError) as error:
+                        cause = describe(error)
+                    except Refusal as refusal:
+                        if refusal.status not in TRY_LATER:
+                            raise
+                        cause = refusal.message
+                    await asyncio.sleep(next(waits))
+        except TimeoutError:
+            raise self._unreachable(cause) from None
+
+    async def _request_once(self, method: str, path: str, options: dict[str, Any]) -> bytes:
+        url = self._url + path
+        async with self._http.request(method, url, allow_redirects=False, **options) as response:
+            body, status = await response.read(), response.status
+        if status < 300:
+            return body
+        if status == 401:
+            raise SignedOut
+        try:
+            error = json.decode(body, type=_Failure).error
+        except DecodeError:
+            raise self._unexpected(status) from None
+        raise Refusal(error.code, error.message, status)
+
+    def _unexpected(self, status: int) -> Refusal:
+        return Refusal("http_error", f"{self._url} answered HTTP {status}.", status)
+
+    def _unreachable(self, cause: str) -> Unreachable:
+        return Unreachable(f"Cannot reach {self._url} ({cause}). Check that the server is running.")
+
+
+def describe(error: Exception) -> str:
+    return str(error) or "no answer"
