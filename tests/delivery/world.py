@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from stayline.delivery.announcer import Announcement, Announcer
 from stayline.delivery.audio_urls import AudioUrls
 from stayline.delivery.hub import Hub
+from stayline.delivery.send_policy import SendPolicy
 from stayline.protocol import RESTORE_PAGE, TurnFrame
 from stayline.settings import Settings
 from stayline.store.model import OWNER, Record, StoreUnavailable
@@ -54,9 +55,11 @@ class World:
             phone.read()
 
     async def stop(self):
-        self._cut_everything()
-        await asyncio.gather(*(socket.reader for socket in self._sockets), return_exceptions=True)
-        await self.rig.stop()
+        try:
+            self._cut_everything()
+            await asyncio.gather(*(socket.reader for socket in self._sockets))
+        finally:
+            await self.rig.stop()
 
     async def restart(self, *, crash):
         self._cut_everything()
@@ -132,7 +135,8 @@ class World:
         store, clock, limits = self.rig.store, self.rig.clock, Settings().limits()
         self.hub = Hub(store, limits)
         self._intake = Intake(store, None, limits, clock)
-        self._announcer = Announcer(store, await AudioUrls.load(store, clock, enabled=False), clock)
+        urls = await AudioUrls.load(store, clock, enabled=False)
+        self._announcer = Announcer(store, urls, SendPolicy(store, (), True, clock), clock)
         for phone in self.phones:
             phone.connect()
 

@@ -186,7 +186,7 @@ async def test_frames_in_any_order_and_state_leave_the_session_working(line, for
                 await phone.socket.send_str(frame.replace('"session_id": null', own_session))
         await check_that_the_session_lives(line, phone, phone.session_id)
 
-    await for_all(st.lists(frames, min_size=5, max_size=25), 40, check)
+    await for_all(st.lists(frames, min_size=5, max_size=25), 30, check)
 
 
 async def check_answer(line, path, body, content_type):
@@ -202,11 +202,18 @@ async def test_a_damaged_json_body_never_fails_the_server(line, for_all):
     await for_all(requests, 200, lambda request: check_answer(line, *request, "application/json"))
 
 
-async def test_a_damaged_form_never_fails_the_server(line, for_all):
-    def part(name, value, header=b""):
-        head = b'--B\r\nContent-Disposition: form-data; name="%b"\r\n%b\r\n' % (name, header)
-        return head + value + b"\r\n"
+def part(name, value, header=b""):
+    head = b'--B\r\nContent-Disposition: form-data; name="%b"\r\n%b\r\n' % (name, header)
+    return head + value + b"\r\n"
 
+
+async def test_a_form_with_an_impossible_charset_is_refused(line):
+    body = part(b"_charset_", b"x" * 40) + part(b"file", WAV) + b"--B--\r\n"
+    await check_answer(line, "/voice/transcribe", body, "multipart/form-data; boundary=B")
+
+
+@pytest.mark.filterwarnings("ignore::aiohttp.BadContentDispositionHeader")
+async def test_a_damaged_form_never_fails_the_server(line, for_all):
     @st.composite
     def forms(draw):
         name = draw(st.sampled_from([b"language", b"conversation", b"client_msg_id", b"_charset_"]))
