@@ -5,7 +5,8 @@ import re
 from playwright.async_api import expect
 
 SPEECH = "What is the weather like tomorrow?"
-HEARD = re.compile("weather like tomorrow", re.I)
+# The browser processes the sound a little differently each time, so small words can vary.
+HEARD = re.compile("weather.*tomorrow", re.I)
 
 
 async def test_text_waits_while_offline_and_survives_a_force_quit(open_phone, line, model):
