@@ -1,4 +1,7 @@
-"""Devices, their tokens, and pairing. Only hashes of tokens and codes are stored."""
+"""Devices, their tokens, pairing, and who may use which conversation.
+
+Only hashes of tokens and codes are stored.
+"""
 
 import hashlib
 import secrets
@@ -9,38 +12,47 @@ from msgspec import Struct, json
 
 from stayline.errors import Refusal
 from stayline.ids import new_id
-from stayline.routing import normalize_key, own_conversation
+from stayline.protocol import OWNER
+from stayline.routing import kind_of, normalize_key, resolve_conversation, room_key
 from stayline.store.base import Store
-from stayline.store.model import OWNER, Notice, Record, Revoked
+from stayline.store.model import Notice, Record, Revoked
 
 # The device that --token names.
 OWNER_DEVICE = "owner"
 LINK_SECONDS = 3600
 # Bounds how long a revocation can go unnoticed if its notice is lost.
 _CACHE_SECONDS = 5
+# Crockford's base 32: eight of these are 40 bits, and none is mistaken for another.
+_CODE_ALPHABET = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
+_AS_TYPED = str.maketrans("OIL", "011", "- ")
 
 Role = Literal["owner", "guest"]
+Scope = Literal["full", "post"]
 
 
 class Grant(Struct, frozen=True, kw_only=True):
-    """What a token may do."""
+    """What a new device may do."""
 
     role: Role = "owner"
     identity: str = OWNER
+    scope: Scope = "full"
+    # Keys of the rooms that a guest joins.
+    rooms: tuple[str, ...] = ()
+    # Replaces the name that a device gives itself when it pairs.
+    name: str | None = None
 
 
-class Device(Grant, frozen=True, kw_only=True):
+class Device(Struct, frozen=True, kw_only=True):
     device_id: str
     name: str
+    role: Role
+    identity: str
+    scope: Scope = "full"
     created_at: float
 
 
 def _digest(secret: str) -> str:
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
-
-
-def _new_token() -> str:
-    return f"sl_{secrets.token_urlsafe(32)}"
 
 
 class Access:
@@ -77,18 +89,34 @@ class Access:
         return None if token else chosen
 
     async def add_device(
-        self, name: str, grant: Grant, token: str | None = None, device_id: str | None = None
+        self,
+        name: str,
+        grant: Grant,
+        token: str | None = None,
+        device_id: str | None = None,
+        lifetime: float | None = None,
     ) -> tuple[Device, str]:
-        token = token or _new_token()
+        token = token or f"sl_{secrets.token_urlsafe(32)}"
         device = Device(
+            device_id=device_id or new_id(),
+            name=grant.name or name,
             role=grant.role,
             identity=grant.identity,
-            device_id=device_id or new_id(),
-            name=name,
+            scope=grant.scope,
             created_at=self._clock(),
         )
-        await self._store.put(Record("device", _digest(token), json.encode(device)))
+        if grant.role == "guest":
+            for key in (resolve_conversation(grant.identity), *grant.rooms):
+                await self._store.set_member(key, grant.identity, True)
+        expires_at = lifetime and device.created_at + lifetime
+        await self._store.put(Record("device", _digest(token), json.encode(device), expires_at))
         return device, token
+
+    async def devices(self) -> list[Device]:
+        """Oldest first, without those that a command has made for a moment."""
+        records = await self._store.records("device")
+        lasting = [json.decode(r.value, type=Device) for r in records if r.expires_at is None]
+        return sorted(lasting, key=lambda device: device.created_at)
 
     async def revoke(self, device_id: str) -> bool:
         digests = await self._digests_of(device_id)
@@ -104,17 +132,29 @@ class Access:
         await self._store.put(Record("link", _digest(code), json.encode(Grant()), expires_at))
         return code
 
+    async def make_short_code(self, grant: Grant, expires_at: float) -> str:
+        """A code to type, which signs in one device."""
+        code = "".join(secrets.choice(_CODE_ALPHABET) for _ in range(8))
+        await self._store.put(Record("code", _digest(code), json.encode(grant), expires_at))
+        return f"{code[:4]}-{code[4:]}"
+
     async def redeem(self, code: str, name: str) -> tuple[Device, str] | None:
-        grant = await self._store.get("link", _digest(code))
+        grant = await self._store.get("link", _digest(code)) or await self._store.take(
+            "code", _digest(code.upper().translate(_AS_TYPED))
+        )
         return await self.add_device(name, json.decode(grant, type=Grant)) if grant else None
 
-    async def conversation_for(self, device: Device, key: str | None) -> str:
+    async def conversation_for(
+        self, device: Device, key: str | None, room: str | None = None
+    ) -> str:
         """The normalised key of a conversation that the device may use; by default its own."""
-        own = own_conversation(device.identity)
-        key = own if key is None else normalize_key(key)
-        if device.role == "owner" or key == own:
-            return key
-        raise Refusal("forbidden", "That conversation is not yours.", 403)
+        own = resolve_conversation(device.identity)
+        key = room_key(room) if room is not None else own if key is None else normalize_key(key)
+        guests = await self._store.members(key) if kind_of(key) == "room" else []
+        if not (device.role == "owner" or key == own or device.identity in guests):
+            raise Refusal("forbidden", "That conversation is not yours.", 403)
+        # The owner takes part in every room.
+        return key if room is None else resolve_conversation(device.identity, room, len(guests) + 1)
 
     async def _digests_of(self, device_id: str) -> list[str]:
         return [

@@ -17,6 +17,7 @@ from stayline.agents.openai import OpenAIAgent
 from stayline.delivery.announcer import Announcer
 from stayline.delivery.audio_urls import AudioUrls
 from stayline.delivery.hub import Hub
+from stayline.delivery.send_policy import SendPolicy
 from stayline.errors import SetupError
 from stayline.protocol import CLOSE_RESTARTING
 from stayline.settings import Settings
@@ -24,20 +25,21 @@ from stayline.speech.hearing import Hearing
 from stayline.speech.speaker import Speaker
 from stayline.store import open_store
 from stayline.store.base import ATTACHED_SECONDS
-from stayline.store.model import Record
+from stayline.store.model import ADDRESS, Record
 from stayline.tasks import Tasks
 from stayline.turns.intake import Intake
-from stayline.turns.run import TurnParts
 from stayline.turns.scheduler import Scheduler
 from stayline.web.application import make_application
 from stayline.web.services import Services
 
 _BACKLOG = 4096
+_DUE_POLL_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
 class Server:
     services: Services
+    application: web.Application
     port: int
     # Set on the first start without --token. Only its hash is kept.
     new_token: str | None
@@ -70,6 +72,8 @@ async def running_server(
         urls = await AudioUrls.load(store, clock, enabled=speaker.available)
         intake = Intake(store, hearing, limits, clock)
         stack.push_async_callback(intake.close)
+        policy = SendPolicy(store, settings.send_rules, settings.send_default == "allow", clock)
+        port = listener.getsockname()[1]
         name = Record("key", "installation", secrets.token_hex(4).encode())
         services = Services(
             settings=settings,
@@ -78,13 +82,15 @@ async def running_server(
             store=store,
             access=Access(store, clock),
             hub=Hub(store, limits),
-            announcer=Announcer(store, urls, clock),
+            announcer=Announcer(store, urls, policy, clock),
+            policy=policy,
             urls=urls,
             intake=intake,
             hearing=hearing,
             speaker=speaker,
             agent=agent,
             installation=(await store.put(name, replace=False)).decode(),
+            url=settings.public_url or settings.local_url(port),
         )
         # No access log: a socket's URL may hold a token.
         runner = web.AppRunner(make_application(services), access_log=None, shutdown_timeout=1)
@@ -93,12 +99,14 @@ async def running_server(
         site = web.SockSite(runner, listener, backlog=_BACKLOG)
         await site.start()
         new_token = await services.access.set_owner_token(settings.token)
-        server = Server(services, listener.getsockname()[1], new_token)
+        await store.put(Record(*ADDRESS, settings.local_url(port).encode()))
+        server = Server(services, runner.app, port, new_token)
 
-        scheduler = Scheduler(TurnParts(settings, store, intake, agent, speaker, urls, clock))
+        scheduler = Scheduler(services)
         scheduler.start()
         upkeep = Tasks()
         upkeep.repeat(services.hub.beat, settings.heartbeat)
+        upkeep.repeat(services.announcer.publish_due, _DUE_POLL_SECONDS)
         upkeep.repeat(server.tidy, min(ATTACHED_SECONDS, settings.session_ttl) / 4)
         try:
             yield server

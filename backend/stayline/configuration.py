@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from msgspec import ValidationError, convert, inspect
+from msgspec import DecodeError, convert, inspect, json
 from yarl import URL
 
 from stayline.errors import SetupError
@@ -56,16 +56,25 @@ class Option:
         try:
             if self.many:
                 items = value if isinstance(value, list | tuple) else [value]
-                value = [self._clean(part) for item in items for part in _split(item)]
+                value = [self._clean(part) for item in items for part in self._split(item)]
             else:
                 value = self._clean(value)
             return convert(value, self._annotation, strict=False, dec_hook=_to_path)
-        except (ValidationError, ValueError) as error:
+        except (DecodeError, ValueError) as error:
             cause = f"Choose one of {', '.join(map(str, self.choices))}" if self.choices else error
             if self.name == "token":
                 cause = "Give a text of 16 characters or more"
             shown = "" if self.name.endswith("token") else f" ({value!r:.60})"
             raise SetupError(f"Bad value for {place}{shown}: {cause}.") from None
+
+    def _split(self, item: object) -> list[object]:
+        if not isinstance(item, str):
+            return [item]
+        if self.form == "json":
+            decoded = json.decode(item)
+            return decoded if isinstance(decoded, list) else [decoded]
+        parts = item.replace(",", " ").split() if self.form == "url" else item.split(",")
+        return [part for part in parts if part.strip()]
 
     def _clean(self, value: object) -> object:
         if not isinstance(value, str):
@@ -88,6 +97,7 @@ class Option:
 _FORMS: dict[type, str] = {
     inspect.IntType: "number",
     inspect.BoolType: "switch",
+    inspect.StructType: "json",
     inspect.CustomType: "path",
 }
 _DEFAULTS = Settings()
@@ -150,10 +160,6 @@ def _read_text(path: Path) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise SetupError(f"{path}, line {line}, is not UTF-8. Save the file as UTF-8.") from None
-
-
-def _split(item: object) -> list[object]:
-    return [*item.replace(",", " ").split()] if isinstance(item, str) else [item]
 
 
 def _to_path(_: type, value: object) -> Path:

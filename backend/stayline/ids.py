@@ -1,5 +1,6 @@
 """Identifiers."""
 
+import hashlib
 import os
 import time
 
@@ -7,3 +8,8 @@ import time
 def new_id() -> str:
     """Unique, and ordered by time so that a large index only grows at its end."""
     return f"{time.time_ns() // 1_000_000:012x}{os.urandom(10).hex()}"
+
+
+def derived_id(*parts: str) -> str:
+    """The same for the same parts, whatever their length and characters."""
+    return hashlib.sha256(ascii(parts).encode()).hexdigest()[:40]

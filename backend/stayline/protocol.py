@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 from msgspec import Meta, Raw, Struct
 
 PROTOCOL_VERSION = 1
+# The identity of every device of the owner's.
+OWNER = "owner"
 # Events in `session_restored`; the rest of a backlog follows as frames.
 RESTORE_PAGE = 200
 
@@ -37,6 +39,7 @@ class Frame(Struct, tag_field="type", omit_defaults=True, kw_only=True):
 class TurnFrame(Frame, kw_only=True):
     client_msg_id: Id | None = None
     conversation: Name | None = None
+    room: Name | None = None
     timezone: Name | None = None
     voice: Name | None = None
 
@@ -132,6 +135,8 @@ class TurnComplete(Event, tag="turn_complete", kw_only=True):
     error: str | None = None
     error_code: str | None = None
     client_msg_id: str | None = None
+    # Sending is off in this conversation, so the reply is in the history alone.
+    withheld: bool = False
 
 
 QueuedEvent = UserMessage | FinalTranscript | ResponseComplete | ServerMessage | TurnComplete
@@ -242,6 +247,11 @@ class ProcessingStatus(Frame, tag="processing_status", kw_only=True):
     conversation: str
 
 
+class ConversationChanged(Frame, tag="conversation_changed"):
+    conversation: str
+    change: Literal["saved", "read", "deleted"]
+
+
 class Pong(Frame, tag="pong"):
     state: SessionState
     last_seq: int
@@ -267,6 +277,7 @@ LiveFrame = (
     | ResponseChunk
     | SpeechSegment
     | ProcessingStatus
+    | ConversationChanged
     | Pong
     | Error
 )

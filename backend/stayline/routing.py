@@ -1,27 +1,66 @@
-"""Who is speaking, and so which conversation. Pure functions."""
+"""Who is speaking, and so which conversation. Pure functions.
+
+A key is a name of the owner's (`main`, `research`), `guest_<identity>`, `room_<name>`, or a peer on
+another channel (`<agent>:<channel>:<account>:<kind>:<peer>`).
+"""
 
 import re
+from typing import Literal
 
 from stayline.errors import Refusal
-from stayline.store.model import OWNER
+from stayline.protocol import OWNER
 
 MAIN = "main"
 
-_NAME = re.compile(r"[^\W_][\w.-]{0,99}")
-_AGENT_PREFIXES = re.compile(r"\A(?:agent:[\w-]+:)+")
+_NAME = re.compile(r"[^\W_][\w.@+-]{0,99}")
+_PEER_KEY = re.compile(r"[a-z0-9_.~-]{1,80}(?::[a-z0-9_.~-]{1,80}){4,6}")
+# What an OpenClaw session key has around ours: its agent, and a count of resets.
+_WRAPPING = re.compile(r"\A(?:agent:[\w-]+:)+|~r\d+\Z")
+LONGEST_PART = 64
 
 
 def normalize_key(key: str) -> str:
     """`Research` and `agent:main:research` both mean `research`."""
-    bare = _AGENT_PREFIXES.sub("", key.strip().lower())
-    if not _NAME.fullmatch(bare):
-        raise Refusal(
-            "bad_conversation",
-            "A conversation's key is up to 100 letters, digits, dots, dashes and underscores, "
-            "and starts with a letter or digit.",
-        )
+    bare = _WRAPPING.sub("", key.strip().lower())
+    if not (_NAME.fullmatch(bare) or _PEER_KEY.fullmatch(bare)):
+        raise _bad_name("bad_conversation", "A conversation's key", 100)
     return bare
 
 
-def own_conversation(identity: str) -> str:
+def normalize_name(name: str, what: str) -> str:
+    """An identity or a room's name, which becomes part of a key."""
+    bare = name.strip().lower()
+    if not _NAME.fullmatch(bare) or len(bare) > LONGEST_PART:
+        raise _bad_name("bad_name", what, LONGEST_PART)
+    return bare
+
+
+def key_from_title(title: str) -> str:
+    return "-".join(re.findall(r"[^\W_]+", title.lower()))[:40].strip("-") or "chat"
+
+
+def room_key(room: str) -> str:
+    name = normalize_name(room.strip().lower().removeprefix("room_"), "A room's name")
+    return f"room_{name}"
+
+
+def resolve_conversation(identity: str, room: str | None = None, participants: int = 1) -> str:
+    if room is not None and participants > 1:
+        return room_key(room)
     return MAIN if identity == OWNER else f"guest_{identity}"
+
+
+def kind_of(key: str) -> Literal["owner", "guest", "room", "peer"]:
+    if ":" in key:
+        return "peer"
+    if key.startswith("guest_"):
+        return "guest"
+    return "room" if key.startswith("room_") else "owner"
+
+
+def _bad_name(code: str, what: str, longest: int) -> Refusal:
+    return Refusal(
+        code,
+        f"{what} is up to {longest} letters, digits and the marks . - _ @ +, "
+        "and starts with a letter or digit.",
+    )

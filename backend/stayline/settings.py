@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct, field
 from platformdirs import user_data_path
 
+from stayline.channels import Binding, SendRule
 from stayline.protocol import Limits
 
 # Seconds, which may be written as 90s, 5m or 1h.
@@ -45,6 +46,17 @@ class Settings(Struct, frozen=True, kw_only=True):
     turn_timeout: Annotated[Duration, _about("The longest that a reply may take.")] = 900
     status_interval: Annotated[Duration, _about("How often a slow agent is reported.")] = 2
     context_chars: Annotated[Positive, _about("How much history a model is sent.")] = 12_000
+    idle_reset: Annotated[Duration, _about("A model's context is reset after this idle.")] = 3600
+    reset_triggers: Annotated[tuple[str, ...], _about("Another way to say /new.")] = ()
+
+    bindings: Annotated[tuple[Binding, ...], _about("A route for peers on another channel.")] = ()
+    direct_chats: Annotated[
+        Literal["separate", "main"], _about("Where the owner's chats on other channels go.")
+    ] = "separate"
+    send_rules: Annotated[tuple[SendRule, ...], _about("A rule of the send policy.")] = ()
+    send_default: Annotated[
+        Literal["allow", "deny"], _about("The send policy where no rule matches.")
+    ] = "allow"
 
     stt_model: Annotated[
         str | None, _about("A faster-whisper model's name or folder. Default: packaged tiny.en.")
@@ -77,6 +89,11 @@ class Settings(Struct, frozen=True, kw_only=True):
     log_level: Annotated[
         Literal["debug", "info", "warning", "error"], _about("The least that is logged.")
     ] = "info"
+
+    def local_url(self, port: int) -> str:
+        """The server's address, seen from its own machine."""
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
+        return f"http://{f'[{host}]' if ':' in host else host}:{port}"
 
     def limits(self) -> Limits:
         return Limits(

@@ -175,7 +175,8 @@ async def test_the_heartbeat_closes_a_dead_socket_and_spares_a_live_one(line):
     for _ in range(2):
         await line.services.hub.beat()
     for phone in (dead, alive):
-        assert (ping := await phone.socket.receive()).type is aiohttp.WSMsgType.PING
+        ping = await phone.socket.receive()
+        assert ping.type is aiohttp.WSMsgType.PING
     await alive.socket.pong(ping.data)
     await alive.sync()
     await line.services.hub.beat()

@@ -124,7 +124,7 @@ async def test_a_conversation_is_deleted_whole_once_its_turns_have_ended(store):
     [claim] = await store.claim_turns(1)
     await store.advance_turn(claim.lease, Step(progress=Progress(status="done")))
     assert await store.delete_conversation("room")
-    assert await store.message("gone") is await store.turn("t") is None
+    assert await store.message("gone") is (await store.turn("t")).text is None
     assert await store.members("room") == await history_texts(store, "room") == []
     assert [found.key for found in await store.conversations(OWNER)] == ["main"]
     await store.publish([said("anew", "room")])

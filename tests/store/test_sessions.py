@@ -51,11 +51,10 @@ async def test_each_session_numbers_events_from_its_own_start(store):
 
 async def test_resuming_acks_reads_and_takes_over(rig, store):
     await say(store, "abcd")
-    await store.set_session_conversation("s", "notes")
     attached = await resume(store, 1, limit=2)
     assert numbered_texts(attached.page) == [(2, "b"), (3, "c")]
     assert (attached.page.last_seq, attached.page.has_more) == (4, True)
-    assert (attached.generation, attached.conversation, attached.missed) == (2, "notes", 0)
+    assert (attached.generation, attached.conversation, attached.missed) == (2, "main", 0)
     racing = await asyncio.gather(resume(store), resume(store))
     assert sorted(attached.generation for attached in racing) == [3, 4]
     assert await rig.notices(TakenOver) == [TakenOver("s", number) for number in (2, 3, 4)]

@@ -131,6 +131,15 @@ class Remote:
         path = f"/api/conversations/{key}/messages?limit=500"
         return (await self.call("GET", path, **options))["messages"]
 
+    async def guest(self, identity, **fields):
+        """Invite a guest, and return their token."""
+        body = {"name": identity, "role": "guest", "identity": identity, **fields}
+        return (await self.call("POST", "/api/devices", body))["token"]
+
+    async def conversations(self, **options):
+        listed = (await self.call("GET", "/api/conversations", **options))["conversations"]
+        return {conversation["key"]: conversation for conversation in listed}
+
     async def connect(self, token=..., autoping=True, **query):
         query["token"] = self.token if token is ... else token
         socket = await self.http.ws_connect(

@@ -4,11 +4,16 @@ import sys
 
 import click
 
+from stayline.cli import devices, inspect, messages
 from stayline.cli.serve import serve
+from stayline.client import ClientClosed, Unreachable
 from stayline.errors import Refusal, SetupError
 
 
-@click.group(commands=[serve], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    commands=[serve, *devices.COMMANDS, *inspect.COMMANDS, *messages.COMMANDS],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(package_name="stayline")
 def stayline() -> None:
     """A voice line between your phone and your AI agent."""
@@ -24,7 +29,7 @@ def main() -> None:
         command = error.ctx.command_path if error.ctx else "stayline"
         click.echo(f"stayline: {error.format_message()} See {command} --help.", err=True)
         sys.exit(2)
-    except (SetupError, Refusal) as error:
+    except (SetupError, Refusal, Unreachable, ClientClosed) as error:
         sys.exit(f"stayline: {error}")
     except click.Abort:
         sys.exit(130)

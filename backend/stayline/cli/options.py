@@ -1,13 +1,16 @@
 """Gives a command the settings as flags."""
 
+import asyncio
 import functools
 import os
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any
 
 import click
+from msgspec import Meta
 
 from stayline.configuration import OPTIONS, Option, load_settings
+from stayline.settings import Duration
 
 Command = Callable[..., Any]
 
@@ -19,7 +22,8 @@ def with_settings(*shown: str) -> Callable[[Command], Command]:
         @functools.wraps(command)
         def run(config: str | None, **arguments: Any) -> Any:
             flags = {name: arguments.pop(name) for name in OPTIONS}
-            return command(settings=load_settings(flags, os.environ, config), **arguments)
+            result = command(settings=load_settings(flags, os.environ, config), **arguments)
+            return asyncio.run(result) if asyncio.iscoroutine(result) else result
 
         decorated: Command = run
         for option in reversed(OPTIONS.values()):
@@ -27,6 +31,15 @@ def with_settings(*shown: str) -> Callable[[Command], Command]:
         return click.option("--config", metavar="FILE", help="A TOML file of settings.")(decorated)
 
     return decorate
+
+
+# Enough to find the store, and the server that uses it.
+for_installation = with_settings("data_dir", "host", "port", "token")
+
+
+def seconds(text: str, flag: str) -> float:
+    value: float = Option("time", Annotated[Duration, Meta(description="")], None).parse(text, flag)
+    return value
 
 
 def _flag(option: Option, *, hidden: bool) -> Callable[[Command], Command]:

@@ -1,15 +1,14 @@
 """`stayline serve`."""
 
 import asyncio
-import io
 import logging
 import signal
 import sys
 from contextlib import suppress
 
 import click
-import segno
 
+from stayline.cli.display import qr_code
 from stayline.cli.options import with_settings
 from stayline.logs import set_up_logging
 from stayline.settings import Settings
@@ -38,10 +37,9 @@ async def _serve(settings: Settings) -> None:
     async with running_server(settings) as server:
         services = server.services
         stop = _stop_on_signal()
-        address = settings.public_url or local_url(settings, server.port)
-        link = f"{address}/#pair={await services.access.make_link_code()}"
+        link = f"{services.url}/#pair={await services.access.make_link_code()}"
         lines = [
-            f"Stayline is running at {local_url(settings, server.port)}",
+            f"Stayline is running at {settings.local_url(server.port)}",
             f"  Agent    {services.agent.name}",
             f"  Hearing  Whisper {services.hearing.description}",
             f"  Voice    {services.speaker.description}",
@@ -54,18 +52,6 @@ async def _serve(settings: Settings) -> None:
         click.echo("\n".join([*lines, f"  {link}", ""]))
         await stop.wait()
         log.info("Stopping. Turns get %g seconds to end", settings.shutdown_timeout)
-
-
-def local_url(settings: Settings, port: int) -> str:
-    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
-    return f"http://{f'[{host}]' if ':' in host else host}:{port}"
-
-
-def qr_code(link: str) -> str:
-    blocks = (sys.stdout.encoding or "").lower().startswith("utf")
-    drawing = io.StringIO()
-    segno.make(link, error="L").terminal(drawing, compact=blocks, border=2)
-    return drawing.getvalue()
 
 
 def _stop_on_signal() -> asyncio.Event:

@@ -86,6 +86,14 @@ class Api:
             raise ValueError("An audio_url is a path on the server, and starts with a slash.")
         return await self._request("GET", audio_url)
 
+    async def call(self, method: str, path: str, body: object = None) -> Any:
+        """Any route, with JSON in and out. Tried only once, since it may not be safe to repeat."""
+        try:
+            answer = await self._request_once(method, path, {"json": body})
+        except (aiohttp.ClientError, OSError) as error:
+            raise self._unreachable(describe(error)) from None
+        return json.decode(answer) if answer else None
+
     async def _request(self, method: str, path: str, **options: Any) -> bytes:
         waits, cause = self._timings.backoff(), "no answer"
         try:

@@ -1,18 +1,27 @@
-"""Messages that the server sends outside a reply."""
+"""Messages that the server sends outside a reply, now or at a set time."""
 
-import hashlib
+import asyncio
 from collections.abc import Callable
+from datetime import datetime
 
 from msgspec import Struct, json
 
 from stayline.delivery.audio_urls import AudioUrls
-from stayline.delivery.posts import agent_post
-from stayline.ids import new_id
-from stayline.protocol import Id, Name, Reason
+from stayline.delivery.posts import agent_post, history_only
+from stayline.delivery.send_policy import SendPolicy
+from stayline.errors import Refusal
+from stayline.ids import derived_id, new_id
+from stayline.protocol import OWNER, Id, Name, Reason
 from stayline.routing import MAIN, normalize_key
 from stayline.speech.splitter import spoken_segments
 from stayline.store.base import Store
-from stayline.store.model import OWNER, REMEMBER_SECONDS, Record
+from stayline.store.model import REMEMBER_SECONDS, Post, Record
+
+_SCHEDULED = "scheduled"
+_FURTHEST_SECONDS = 10 * 366 * 24 * 3600
+# If the server that took a due message dies, another takes it after this long.
+_HOLD_SECONDS = 5
+_DUE_BATCH = 200
 
 
 class Announcement(Struct, kw_only=True):
@@ -21,11 +30,29 @@ class Announcement(Struct, kw_only=True):
     turn_id: Id | None = None
     reason: Reason | None = None
     speak: bool = True
+    deliver_at: float | datetime | None = None
+
+
+class Message(Struct, kw_only=True, omit_defaults=True):
+    """An announcement that has its id and its conversation."""
+
+    message_id: str
+    conversation: str
+    text: str
+    reason: Reason
+    turn_id: str | None = None
+    speak: bool = True
+    deliver_at: float | None = None
+
+    def record(self) -> Record:
+        return Record(_SCHEDULED, self.message_id, json.encode(self), due_at=self.deliver_at)
 
 
 class Receipt(Struct, omit_defaults=True):
     message_id: str
     conversation: str
+    deliver_at: float | None = None
+    withheld: bool = False
 
 
 def last_active(conversation: str) -> Record:
@@ -33,9 +60,12 @@ def last_active(conversation: str) -> Record:
 
 
 class Announcer:
-    def __init__(self, store: Store, urls: AudioUrls, clock: Callable[[], float]) -> None:
+    def __init__(
+        self, store: Store, urls: AudioUrls, policy: SendPolicy, clock: Callable[[], float]
+    ) -> None:
         self._store = store
         self._urls = urls
+        self._policy = policy
         self._clock = clock
 
     async def active_conversation(self) -> str:
@@ -52,25 +82,78 @@ class Announcer:
     async def announce(
         self, announcement: Announcement, idempotency_key: str | None = None
     ) -> tuple[Receipt, bool]:
-        """Return the receipt, and whether this call is the one that published it."""
-        conversation = await self.destination(announcement.conversation, announcement.turn_id)
-        receipt = Receipt(new_id(), conversation)
-        now = self._clock()
-        sentences = spoken_segments(announcement.text) if announcement.speak else []
-        post = agent_post(
-            message_id=receipt.message_id,
-            conversation=conversation,
-            ts=now,
-            turn_id=announcement.turn_id,
+        """Return the receipt, and whether this call is the one that stored the message."""
+        message = Message(
+            message_id=new_id(),
+            conversation=await self.destination(announcement.conversation, announcement.turn_id),
             text=announcement.text,
-            audio=self._urls.of(receipt.message_id, sentences),
             reason=announcement.reason or ("follow_up" if announcement.turn_id else "proactive"),
+            turn_id=announcement.turn_id,
+            speak=announcement.speak,
+            deliver_at=self._later(announcement.deliver_at),
         )
+        receipt = Receipt(message.message_id, message.conversation, message.deliver_at)
+        if message.deliver_at is None:
+            posts, records = [await self._post(message)], []
+            receipt.withheld = posts[0].event is None
+        else:
+            posts, records = [], [message.record()]
         if idempotency_key is None:
-            return receipt, await self._store.publish([post])
-        name = "receipt", hashlib.sha256(idempotency_key.encode(errors="replace")).hexdigest()
-        record = Record(*name, json.encode(receipt), now + REMEMBER_SECONDS)
-        while not await self._store.publish([post], records=[record], unless=name):
+            return receipt, await self._store.publish(posts, records=records)
+        name = "receipt", derived_id(idempotency_key)
+        records.append(Record(*name, json.encode(receipt), self._clock() + REMEMBER_SECONDS))
+        while not await self._store.publish(posts, records=records, unless=name):
             if earlier := await self._store.get(*name):
                 return json.decode(earlier, type=Receipt), False
         return receipt, True
+
+    async def scheduled(self, conversation: str | None = None) -> list[Message]:
+        """Soonest first."""
+        messages = [_decode(record) for record in await self._store.records(_SCHEDULED)]
+        wanted = (message for message in messages if conversation in (None, message.conversation))
+        return sorted(wanted, key=lambda message: message.deliver_at or 0)
+
+    async def unschedule(self, message_id: str) -> bool:
+        return await self._store.take(_SCHEDULED, message_id) is not None
+
+    async def publish_due(self) -> None:
+        while due := await self._store.claim_due(_SCHEDULED, _HOLD_SECONDS, _DUE_BATCH):
+            posts = [await self._post(_decode(record)) for record in due]
+            # Taking the record is part of the same step, so that each fires once.
+            await asyncio.gather(
+                *(
+                    self._store.publish([post], taking=(_SCHEDULED, record.key))
+                    for post, record in zip(posts, due, strict=True)
+                )
+            )
+
+    def _later(self, when: float | datetime | None) -> float | None:
+        """Seconds since the epoch; None for a time that has come."""
+        if when is None:
+            return None
+        if isinstance(when, datetime):
+            if when.tzinfo is None:
+                raise Refusal("bad_time", "deliver_at needs a zone, as in 2030-01-31T09:00:00Z.")
+            when = when.timestamp()
+        if when > self._clock() + _FURTHEST_SECONDS:
+            raise Refusal(
+                "bad_time", "deliver_at is over ten years away. Give seconds, not milliseconds."
+            )
+        return when if when > self._clock() else None
+
+    async def _post(self, message: Message) -> Post:
+        sentences = spoken_segments(message.text) if message.speak else []
+        post = agent_post(
+            message_id=message.message_id,
+            conversation=message.conversation,
+            ts=self._clock(),
+            turn_id=message.turn_id,
+            text=message.text,
+            audio=self._urls.of(message.message_id, sentences),
+            reason=message.reason,
+        )
+        return post if await self._policy.allows(message.conversation) else history_only(post)
+
+
+def _decode(record: Record) -> Message:
+    return json.decode(record.value, type=Message)

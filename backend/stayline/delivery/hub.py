@@ -22,7 +22,7 @@ from stayline.protocol import (
     SessionRestored,
     UploadProgress,
 )
-from stayline.routing import own_conversation
+from stayline.routing import resolve_conversation
 from stayline.store.base import Store
 from stayline.store.model import (
     AheadOfStore,
@@ -92,7 +92,7 @@ class Hub:
         with suppress(StoreUnavailable, TimeoutError):
             async with asyncio.timeout(_PONG_SECONDS):
                 turns = await self._store.unfinished_turns(link.identity)
-        return Pong("processing" if _own_turns(link, turns) else "idle", link.last_seq)
+        return Pong("processing" if _own_turns(link, turns) else "idle", link.due_seq)
 
     async def beat(self) -> None:
         """Ping the sockets that have been quiet for a beat, and close those that stay so."""
@@ -127,7 +127,7 @@ class Hub:
     async def _open(self, link: Link) -> None:
         session_id = new_id()
         with self._arriving(session_id) as arrival:
-            conversation = own_conversation(link.identity)
+            conversation = resolve_conversation(link.identity)
             attached = await self._store.open_session(session_id, link.identity, conversation)
         self._bind(link, session_id, attached)
         link.send(

@@ -5,6 +5,7 @@ behind, and reads on from its cursor in the store. So replay and live delivery c
 """
 
 import asyncio
+import time
 from collections.abc import Awaitable, Callable
 from typing import Protocol
 
@@ -19,6 +20,8 @@ from stayline.store.model import Attached, QueuePage, StoreUnavailable
 BUFFER_BYTES = 1024 * 1024
 # Past this, even answers to the client's own frames are not being read.
 _ABANDON_BYTES = 8 * BUFFER_BYTES
+# A user whose audio has stopped coming for this long is not waited for.
+_TALKING_SECONDS = 5
 
 
 class Wire(Protocol):
@@ -35,12 +38,17 @@ def numbered(seq: int, event: bytes) -> bytes:
     return b'%b,"seq":%d}' % (event[:-1], seq)
 
 
+def _is_unprompted(event: bytes) -> bool:
+    # Quotes inside a JSON string are escaped, so no text can look like these.
+    return b'"type":"server_message"' in event and b'"reason":"continuation"' not in event
+
+
 class Link:
     __slots__ = (
         *("_auto_ack", "_buffered", "_closing", "_cursor", "_held_at", "_out", "_ping_wanted"),
         *("_pinged", "_store", "_told_missed", "_wire", "_writer", "conversation", "device_id"),
         *("generation", "identity", "last_seq", "quiet_beats", "session_id", "settle"),
-        "_after_gap",
+        *("_after_gap", "_deferral", "_talking_until"),
     )
 
     def __init__(
@@ -65,6 +73,9 @@ class Link:
         self._told_missed = 0
         # The message_id of the first event after those that were missed.
         self._after_gap: str | None = None
+        self._talking_until = 0.0
+        # Set while a message, and so everything after it, waits for the user to stop talking.
+        self._deferral: asyncio.TimerHandle | None = None
         self._out: list[bytes] = []
         self._buffered = 0
         self._held_at: int | None = None
@@ -74,6 +85,11 @@ class Link:
     @property
     def closing(self) -> bool:
         return self._closing is not None
+
+    @property
+    def due_seq(self) -> int:
+        """The newest event that the client should be getting."""
+        return self._cursor if self._deferral else self.last_seq
 
     def bind(self, session_id: str, attached: Attached) -> int:
         """Start after the page that the caller is about to send. Return the seq that is at."""
@@ -100,7 +116,9 @@ class Link:
             self._buffer(frame)
 
     def offer(self, seq: int, event: bytes) -> None:
-        if seq == self._cursor + 1 and self._buffered < BUFFER_BYTES:
+        if self._talking_until and not self._deferral and _is_unprompted(event):
+            self._defer()
+        if seq == self._cursor + 1 and self._buffered < BUFFER_BYTES and not self._deferral:
             self._cursor = seq
             self._buffer_event(seq, event)
         self.expect(seq)
@@ -109,6 +127,16 @@ class Link:
         """The session has events up to `seq`."""
         self.last_seq = max(self.last_seq, seq)
         if self._cursor < self.last_seq:
+            self._wake()
+
+    def user_is_talking(self) -> None:
+        self._talking_until = time.monotonic() + _TALKING_SECONDS
+
+    def user_has_stopped(self) -> None:
+        self._talking_until = 0
+        if self._deferral:
+            self._deferral.cancel()
+            self._deferral = None
             self._wake()
 
     def hold(self) -> None:
@@ -153,6 +181,12 @@ class Link:
         if self._writer:
             await asyncio.wait([self._writer])
 
+    def _defer(self) -> None:
+        if (left := self._talking_until - time.monotonic()) > 0:
+            self._deferral = asyncio.get_running_loop().call_later(left, self._defer)
+        else:
+            self.user_has_stopped()
+
     def _note_gap_end(self, event: bytes) -> None:
         if self._told_missed and self._after_gap is None:
             self._after_gap = json.decode(event)["message_id"]
@@ -177,7 +211,7 @@ class Link:
             while self._held_at is None:
                 if self._out or self._ping_wanted:
                     await self._flush()
-                elif self._closing is None and self._cursor < self.last_seq:
+                elif self._closing is None and self._cursor < self.due_seq:
                     await self._catch_up()
                 else:
                     break
@@ -202,7 +236,7 @@ class Link:
             await self._wire.ping(f"{session_id} {cursor}".encode())
 
     async def _catch_up(self) -> None:
-        position = self.session_id, self.generation, self._cursor
+        position, expected = (self.session_id, self.generation, self._cursor), self.last_seq
         try:
             page = await self._store.read_queue(self.session_id, self._cursor, RESTORE_PAGE)
         except StoreUnavailable:
@@ -210,7 +244,7 @@ class Link:
             return
         if position != (self.session_id, self.generation, self._cursor):
             return
-        if page is None or page.last_seq < self._cursor:
+        if page is None or page.last_seq < expected:
             self.close(CLOSE_GOING_AWAY, "The session has expired. Reconnect.")
         elif page.missed_through > self._cursor:
             self.close(CLOSE_TOO_SLOW, "Events left the queue unread. Reconnect to resume.")

@@ -71,3 +71,7 @@ def agent_post(
         else ResponseComplete(**fields, more_coming=more_coming)
     )
     return Post(conversation, event, HistoryMessage(**fields, role="assistant", reason=reason))
+
+
+def history_only(post: Post) -> Post:
+    return Post(post.conversation, None, post.message)

@@ -8,12 +8,18 @@ from stayline.errors import SetupError
 from stayline.settings import Settings
 from stayline.store.base import Store
 from stayline.store.model import Retention
-from stayline.store.sqlite import SqliteStore
+from stayline.store.sqlite import FILE_NAME, SqliteStore
 
 
 async def open_store(settings: Settings, clock: Callable[[], float], *, serving: bool) -> Store:
     """`serving` is False for a command that works beside a running server."""
-    _make_data_dir(settings.data_dir)
+    if serving:
+        _make_data_dir(settings.data_dir)
+    elif not (settings.data_dir / FILE_NAME).exists():
+        raise SetupError(
+            f"There is no Stayline data in {settings.data_dir}. Start the server once, or give "
+            "the --data-dir that it uses."
+        )
     retention = Retention(
         queue_ttl=settings.queue_ttl,
         session_ttl=settings.session_ttl,

@@ -115,9 +115,6 @@ class Store(ABC):
         that have expired or have a later generation are left out."""
 
     @abstractmethod
-    async def set_session_conversation(self, session_id: str, conversation: str) -> None: ...
-
-    @abstractmethod
     async def drop_session(self, session_id: str) -> None: ...
 
     @abstractmethod
@@ -174,7 +171,8 @@ class Store(ABC):
 
     @abstractmethod
     async def delete_conversation(self, key: str) -> bool:
-        """Remove it with its history, turns and members. False while it has an unfinished turn."""
+        """Remove it with its history and members. Its turns lose their text, and stay so that
+        their client_msg_ids do. False while it has an unfinished turn."""
 
     @abstractmethod
     async def mark_read(self, identity: str, conversation: str) -> None: ...

@@ -5,13 +5,15 @@ from typing import Literal
 from msgspec import Struct
 
 from stayline.errors import Refusal
+from stayline.protocol import OWNER as OWNER
 from stayline.protocol import Event, HistoryMessage, Segment, TurnStatus
 
-OWNER = "owner"
 # How long a client_msg_id or an Idempotency-Key names the same thing, and a turn can be looked up.
 REMEMBER_SECONDS = 7 * 24 * 3600
 # One read of a queue stops after this many bytes, but always holds one event.
 PAGE_BYTES = 512 * 1024
+# The record through which commands find the server that was started last.
+ADDRESS = ("server", "address")
 
 
 class Retention(Struct, frozen=True, kw_only=True):
@@ -114,6 +116,9 @@ class Turn(Struct, kw_only=True, omit_defaults=True):
     # Of the input's own entry in the history.
     message_id: str
     accepted_at: float
+    # Fixed here, so that no later change of rooms or bindings gives the turn another agent.
+    guest: bool = False
+    agent_id: str | None = None
     session_id: str | None = None
     timezone: str | None = None
     voice: str | None = None
@@ -136,6 +141,8 @@ class Progress(Struct, kw_only=True, omit_defaults=True):
     # The reply's messages that have been published.
     message_ids: list[str] = []
     draft: Draft | None = None
+    # The send policy keeps the reply in the history alone.
+    withheld: bool = False
     status: TurnStatus | None = None
     error: str | None = None
     error_code: str | None = None
@@ -224,4 +231,10 @@ class Revoked(Struct, tag=True):
     device_id: str
 
 
-Notice = Queued | Live | TakenOver | TurnReady | TurnCancelled | TurnEnded | Revoked
+class RecordsChanged(Struct, tag=True):
+    kind: str
+
+
+Notice = (
+    Queued | Live | TakenOver | TurnReady | TurnCancelled | TurnEnded | Revoked | RecordsChanged
+)

@@ -8,6 +8,7 @@ from stayline.delivery.posts import input_post
 from stayline.ids import new_id
 from stayline.parsing import check_text
 from stayline.protocol import AudioStart, Limits, TurnFrame
+from stayline.routing import kind_of
 from stayline.speech.hearing import Hearing, Listener, Samples
 from stayline.store.base import Store
 from stayline.store.model import OWNER, Notice, Post, Source, Turn, TurnEnded, TurnState
@@ -45,6 +46,7 @@ class Intake:
             source=source,
             message_id=new_id(),
             accepted_at=self._clock(),
+            guest=kind_of(conversation) != "owner",
             session_id=session_id,
             timezone=frame.timezone,
             voice=frame.voice,
@@ -94,7 +96,7 @@ class Intake:
         return await self._hear(state.turn, None, None)
 
     async def ended(self, turn_id: str) -> TurnState | None:
-        """Wait for the turn to end. None if its conversation is deleted meanwhile."""
+        """Wait for the turn to end. None if there is no such turn."""
         watchers = self._watchers.setdefault(turn_id, [])
         watchers.append(ended := asyncio.Event())
         try:

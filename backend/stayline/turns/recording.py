@@ -4,8 +4,6 @@ import asyncio
 from collections.abc import Callable
 from contextlib import suppress
 
-from msgspec import json
-
 from stayline.delivery.link import Link
 from stayline.errors import Refusal
 from stayline.protocol import AudioStart, Limits, PartialTranscript
@@ -68,6 +66,9 @@ class Recording:
         await self.feed(earlier)
 
     async def feed(self, data: bytes) -> None:
+        # Hands-free, an open microphone is not yet somebody talking.
+        if self._transcript or not self._auto_end:
+            self._link.user_is_talking()
         if self.listener:
             self.listener.feed(data)
             if self.listener.ended_at is not None:
@@ -131,7 +132,7 @@ class Recording:
     def _on_partial(self, text: str) -> None:
         self._transcript = text
         frame = PartialTranscript(text, self.turn.client_msg_id, self.turn.conversation)
-        self._link.send_live(json.encode(frame))
+        self._link.send(frame)
         if self.listener:
             self._save_soon()
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from msgspec import json, structs
 
 from stayline.delivery.audio_urls import AudioUrls
-from stayline.delivery.posts import agent_post
+from stayline.delivery.posts import agent_post, history_only
 from stayline.ids import new_id
 from stayline.protocol import ResponseChunk, Segment, SpeechSegment
 from stayline.speech.splitter import MessageEnd, ReplySplitter, Sentence, Shown
@@ -107,7 +107,7 @@ class ReplyWriter:
         step = self._publish(last, more_coming=False)
         if cancelled and last is unfinished:
             # The user stopped it: the history keeps what they saw, and nothing more is played.
-            step.live, step.posts = [], [structs.replace(step.posts[0], event=None)]
+            step.live, step.posts = [], [history_only(step.posts[0])]
         return step
 
     async def suspend(self) -> None:
@@ -196,6 +196,8 @@ class ReplyWriter:
         )
         self._progress.draft = None
         self._progress.message_ids.append(message.message_id)
+        if self._progress.withheld:
+            return Step(progress=self._progress, posts=[history_only(post)])
         return Step(progress=self._progress, live=self._news(message, text, audio[1]), posts=[post])
 
     def _news(self, message: _Message, text: str, segments: list[Segment]) -> list[bytes]:
@@ -213,4 +215,4 @@ class ReplyWriter:
             frames.insert(0, ResponseChunk(text=added, accumulated=text, final=False, **names))
         message.sent_chars, message.sent_sentences = len(text), len(segments)
         message.sent_at = time.monotonic()
-        return [json.encode(frame) for frame in frames]
+        return [] if self._progress.withheld else [json.encode(frame) for frame in frames]

@@ -11,18 +11,14 @@ from typing import TypeVar
 
 from msgspec import json, structs
 
-from stayline.agents.base import Agent, AgentError, AgentInterrupted, AgentRequest, Reply
-from stayline.delivery.audio_urls import AudioUrls
+from stayline.agents.base import AgentError, AgentInterrupted
 from stayline.delivery.posts import input_message
 from stayline.errors import Refusal
 from stayline.ids import new_id
 from stayline.protocol import ProcessingStatus, TurnComplete, TurnStatus
-from stayline.settings import Settings
-from stayline.speech.speaker import Speaker
-from stayline.store.base import Store
-from stayline.store.model import Claim, LeaseLost, Post, Step, StoreUnavailable, TurnState
-from stayline.turns.intake import Intake
-from stayline.turns.memory import Memory
+from stayline.store.model import Claim, LeaseLost, Post, Progress, Step, StoreUnavailable, TurnState
+from stayline.turns.exchange import Exchange, Text
+from stayline.turns.parts import TurnParts
 from stayline.turns.reply import ReplyWriter
 
 log = logging.getLogger(__name__)
@@ -37,21 +33,13 @@ _STOPPED_BY_US = ("reply_too_long", "turn_timeout")
 
 
 @dataclass(frozen=True)
-class TurnParts:
-    settings: Settings
-    store: Store
-    intake: Intake
-    agent: Agent
-    speaker: Speaker
-    urls: AudioUrls
-    clock: Callable[[], float]
-
-
-@dataclass(frozen=True)
 class _Outcome:
     status: TurnStatus
     error_code: str | None = None
     error: str | None = None
+
+
+_INTERNAL_ERROR = _Outcome("failed", "internal_error", "The server failed. Its log says why.")
 
 
 async def _persistently(step: Callable[[], Awaitable[T]]) -> T:
@@ -71,8 +59,7 @@ class TurnRun:
         self._turn = claim.state.turn
         self._progress = claim.state.progress
         self._text = claim.state.text
-        self._memory: Memory | None = None
-        self._request: AgentRequest | None = None
+        self._exchange: Exchange | None = None
         self._last_output = time.monotonic()
         self._withdrawals: list[Callable[[], None]] = []
         self._stop_reason: str | None = None
@@ -108,6 +95,13 @@ class TurnRun:
             if outcome.status == "cancelled" or outcome.error_code in _STOPPED_BY_US:
                 await self._abort()
             await self._end(await writer.finish(cancelled=outcome.status == "cancelled"), outcome)
+        except (LeaseLost, StoreUnavailable):
+            raise
+        except Exception:
+            # Whatever went wrong, the turn must end, or its conversation would wait for ever.
+            log.exception("Turn %s could not be concluded", self._turn.turn_id)
+            self._exchange = None
+            await self._end(Step(progress=Progress()), _INTERNAL_ERROR)
         finally:
             work.cancel()
             writer.sender.cancel()
@@ -118,16 +112,21 @@ class TurnRun:
             self._stopped.set_result(None)
 
     async def _work(self, writer: ReplyWriter) -> _Outcome:
+        parts = self._parts
         if self._state.cancelled and not self._progress.asked:
             return _Outcome("cancelled")
         try:
-            self._text = await _persistently(lambda: self._parts.intake.text_of(self._state))
-            if not self._text:
+            text = self._text = await _persistently(partial(parts.intake.text_of, self._state))
+            if not text:
                 return _Outcome("no_speech")
-            request = self._request = await self._prepare(self._text)
+            exchange = await _persistently(partial(Exchange.prepare, parts, self._turn, text))
+            self._exchange, resuming = exchange, self._progress.asked
             if self._state.cancelled:
                 return _Outcome("cancelled")
-            await self._listen(await self._ask(request), writer)
+            if not resuming:
+                self._progress.asked, self._progress.withheld = True, exchange.withheld
+                await self._save(Step(progress=self._progress))
+            await self._listen(exchange.reply(resuming=resuming), writer)
         except AgentInterrupted as error:
             return _Outcome("interrupted", error.code, error.message)
         except (AgentError, Refusal) as error:
@@ -136,47 +135,16 @@ class TurnRun:
             raise
         except Exception:
             log.exception("Turn %s failed", self._turn.turn_id)
-            return _Outcome("failed", "internal_error", "The server failed. Its log says why.")
+            return _INTERNAL_ERROR
         return _Outcome("done")
 
-    async def _prepare(self, text: str) -> AgentRequest:
-        store, turn = self._parts.store, self._turn
-        memory = self._memory = await _persistently(lambda: Memory.load(store, turn.conversation))
-        return AgentRequest(
-            turn_id=turn.turn_id,
-            conversation=turn.conversation,
-            text=text,
-            session_id=memory.session_id,
-            history=tuple(memory.history),
-            timezone=turn.timezone,
-            said_at=turn.accepted_at,
-        )
-
-    async def _ask(self, request: AgentRequest) -> Reply:
-        agent = self._parts.agent
-        if not self._progress.asked:
-            self._progress.asked = True
-            await self._save(Step(progress=self._progress))
-            return agent.reply(request)
-        if reply := agent.resume(request):
-            return reply
-        raise AgentInterrupted(
-            "server_restarted",
-            "The server stopped while the agent was answering. The agent may have acted on your "
-            "request, so it was not sent again. Ask again if you need to.",
-        )
-
-    async def _listen(self, reply: Reply, writer: ReplyWriter) -> None:
+    async def _listen(self, reply: Text, writer: ReplyWriter) -> None:
         settings = self._parts.settings
         room = settings.max_reply_chars
         reporter = asyncio.create_task(self._report_waiting())
         try:
             async with asyncio.timeout(settings.turn_timeout) as deadline, aclosing(reply):
                 async for output in reply:
-                    if not isinstance(output, str):
-                        assert self._memory
-                        self._memory.count(output)
-                        continue
                     self._last_output = time.monotonic()
                     writer.feed(output[:room])
                     room -= len(output)
@@ -213,7 +181,8 @@ class TurnRun:
                     await self._parts.store.broadcast(status.conversation, json.encode(status))
 
     def _prefetch(self, sentence: str) -> None:
-        if self._turn.source != "channel" and len(self._withdrawals) < _PREFETCHED_SENTENCES:
+        played = self._turn.source != "channel" and not self._progress.withheld
+        if played and len(self._withdrawals) < _PREFETCHED_SENTENCES:
             first = not self._withdrawals
             speaker = self._parts.speaker
             self._withdrawals.append(
@@ -223,9 +192,9 @@ class TurnRun:
     async def _abort(self) -> None:
         for withdraw in self._withdrawals:
             withdraw()
-        if self._request and self._progress.asked:
+        if self._exchange and self._progress.asked:
             with suppress(AgentError, TimeoutError):
-                await asyncio.wait_for(self._parts.agent.abort(self._request), _ABORT_SECONDS)
+                await asyncio.wait_for(self._exchange.abort(), _ABORT_SECONDS)
 
     async def _end(self, step: Step, outcome: _Outcome) -> None:
         parts, turn = self._parts, self._turn
@@ -238,12 +207,8 @@ class TurnRun:
             step.revised = structs.replace(
                 input_message(turn, self._text), status=outcome.status, error=outcome.error
             )
-        if self._text and self._memory and self._progress.asked:
-            reply = await self._reply_text(step)
-            if reply and not parts.agent.keeps_context:
-                self._memory.remember(self._text, reply, parts.settings.context_chars)
-            self._memory.last_turn_at = parts.clock()
-            step.records.append(self._memory.record(turn.conversation))
+        if self._exchange and self._progress.asked:
+            step.records += self._exchange.conclude(await self._reply_text(step))
         complete = TurnComplete(
             message_id=new_id(),
             conversation=turn.conversation,
@@ -253,6 +218,7 @@ class TurnRun:
             error=outcome.error,
             error_code=outcome.error_code,
             client_msg_id=turn.client_msg_id,
+            withheld=self._progress.withheld,
         )
         step.posts.append(Post(turn.conversation, complete))
         await self._save(step)

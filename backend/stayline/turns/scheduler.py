@@ -11,7 +11,8 @@ from stayline.store.model import (
     TurnReady,
 )
 from stayline.tasks import Tasks
-from stayline.turns.run import TurnParts, TurnRun
+from stayline.turns.parts import TurnParts
+from stayline.turns.run import TurnRun
 
 log = logging.getLogger(__name__)
 

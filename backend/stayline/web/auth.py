@@ -27,17 +27,24 @@ class FailureLimit:
         self._clock = clock
         self._windows: OrderedDict[str, tuple[float, int]] = OrderedDict()
 
+    def check(self, address: str) -> None:
+        ends_at, count = self._windows.get(address, (0, 0))
+        if count >= self._limit and self._clock() < ends_at:
+            raise Refusal("too_many_attempts", "Too many failed sign-ins. Wait a minute.", 429)
+
     def fail(self, address: str) -> None:
-        """Count a failure, and refuse if it is one too many."""
+        """Count a failure, or refuse if there have been too many."""
+        self.check(address)
         now = self._clock()
         ends_at, count = self._windows.pop(address, (now, 0))
-        if ends_at <= now:
-            ends_at, count = now + 60, 0
-        self._windows[address] = ends_at, count + 1
+        self._windows[address] = (ends_at, count + 1) if now < ends_at else (now + 60, 1)
         if len(self._windows) > _WATCHED_ADDRESSES:
             self._windows.popitem(last=False)
-        if count >= self._limit:
-            raise Refusal("too_many_attempts", "Too many failed sign-ins. Wait a minute.", 429)
+
+    def forgive(self, address: str) -> None:
+        ends_at, count = self._windows.get(address, (0, 0))
+        if count:
+            self._windows[address] = ends_at, count - 1
 
 
 def client_address(request: web.Request) -> str:
@@ -62,6 +69,7 @@ class Gate:
         self._access = services.access
         self._cookie = f"stayline_{services.installation}"
         self._failures = FailureLimit(settings.max_failed_sign_ins, services.clock)
+        self._all_guesses = FailureLimit(10 * settings.max_failed_sign_ins, services.clock)
         urls = (*settings.allow_origin, settings.public_url or "")
         self.other_origins = {origin for url in urls if (origin := _origin(url))}
 
@@ -70,7 +78,9 @@ class Gate:
         if token is None:
             raise Refusal("unauthorized", "Sign in, or send `Authorization: Bearer TOKEN`.", 401)
         device = await self.device_for(request, token)
-        if who is not Who.USER and device.role != "owner":
+        if device.scope == "post" and who is not Who.POSTER:
+            raise Refusal("forbidden", "This token may only post messages.", 403)
+        if device.role != "owner" and who is not Who.USER:
             raise Refusal("forbidden", f"Only {who.value} may do this.", 403)
         return device
 
@@ -78,12 +88,22 @@ class Gate:
         # A good token always works: behind a proxy, a stranger's failures may share its address.
         device = await self._access.authenticate(token)
         if device is None:
-            self.count_failure(request)
+            self._failures.fail(client_address(request))
             raise Refusal("unauthorized", "That token is wrong or revoked. Pair again.", 401)
         return device
 
-    def count_failure(self, request: web.Request) -> None:
-        self._failures.fail(client_address(request))
+    async def redeem(self, request: web.Request, code: str, name: str) -> tuple[Device, str]:
+        # Short codes can be guessed, so past the limit even a right one is refused. A guess counts
+        # before it is checked, or many at once would all be checked.
+        address = client_address(request)
+        self._failures.fail(address)
+        self._all_guesses.fail("")
+        if paired := await self._access.redeem(code, name):
+            self._failures.forgive(address)
+            self._all_guesses.forgive("")
+            return paired
+        cure = "Run `./run.sh pair` on the server for a new one."
+        raise Refusal("bad_code", f"That code is wrong, used or expired. {cure}", 401)
 
     def token_of(self, request: web.Request) -> str | None:
         scheme, _, token = request.headers.get("Authorization", "").partition(" ")
@@ -126,6 +146,9 @@ class Gate:
             samesite="Strict",
             secure=secure or None,
         )
+
+    def forget(self, response: web.Response) -> None:
+        response.del_cookie(self._cookie)
 
     def renew(self, request: web.Request, response: web.Response) -> None:
         if cookie := request.cookies.get(self._cookie):

@@ -17,6 +17,9 @@ from stayline.web.services import Services
 
 T = TypeVar("T")
 
+_BAD_BODY = (HttpProcessingError, web.RequestPayloadError)
+_BAD_MULTIPART = (*_BAD_BODY, ValueError, AssertionError, RuntimeError)
+
 
 class Who(Enum):
     """Who may use a route."""
@@ -43,6 +46,10 @@ class Call:
         assert self.signed_in is not None
         return self.signed_in
 
+    @property
+    def idempotency_key(self) -> str | None:
+        return self.request.headers.get("Idempotency-Key") or None
+
     async def body(self, shape: type[T]) -> T:
         limits = self.services.limits
         try:
@@ -51,7 +58,7 @@ class Call:
             data = await self.request.read()
         except web.HTTPRequestEntityTooLarge:
             raise _too_large(limits.frame_bytes) from None
-        except (HttpProcessingError, web.RequestPayloadError):
+        except _BAD_BODY:
             raise Refusal("bad_request", "The request's body is damaged. Send it again.") from None
         body: T = parse(data, _decoder(shape), limits.json_depth)  # type: ignore[arg-type]
         return body
@@ -73,7 +80,7 @@ class Call:
                         data += chunk
                         if (size := size + len(chunk)) > limit:
                             raise _too_large(limit)
-            except (ValueError, AssertionError, HttpProcessingError, web.RequestPayloadError):
+            except _BAD_MULTIPART:
                 raise Refusal("bad_request", "The multipart body is damaged.") from None
         if "file" not in parts:
             raise Refusal("bad_request", "Send multipart/form-data with the audio in `file`.")

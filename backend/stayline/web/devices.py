@@ -1,11 +1,16 @@
-"""Routes for signing in."""
+"""Routes for signing in, and for the owner's list of devices."""
 
+import secrets
+from typing import Annotated
+
+import segno
 from aiohttp import web
-from msgspec import Struct
+from msgspec import Meta, Struct, structs
 
+from stayline.access import OWNER_DEVICE, Grant, Role, Scope
 from stayline.errors import Refusal
-from stayline.protocol import Name
-from stayline.routing import own_conversation
+from stayline.protocol import OWNER, Name
+from stayline.routing import key_from_title, normalize_name, resolve_conversation, room_key
 from stayline.web.auth import GATE
 from stayline.web.call import Call, Routes, Who, answer
 
@@ -16,6 +21,35 @@ class Pairing(Struct):
     code: Name | None = None
     token: str | None = None
     name: Name = "Browser"
+
+
+class Invitation(Struct, kw_only=True):
+    name: Name | None = None
+    role: Role = "owner"
+    identity: Name | None = None
+    scope: Scope = "full"
+    rooms: Annotated[list[Name], Meta(max_length=100)] = []
+    ttl: Annotated[float, Meta(gt=0, le=7 * 24 * 3600)] = 600
+
+    def grant(self) -> Grant:
+        if self.role == "owner":
+            if self.rooms:
+                raise Refusal("bad_request", "The owner is in every room. Set `role` to guest.")
+            return Grant(scope=self.scope, name=self.name)
+        if self.scope != "full":
+            raise Refusal("bad_request", "Only an owner's token can be limited to posting.")
+        # Two guests with one name must not share a conversation by accident.
+        made_up = f"{key_from_title(self.name or 'guest')}-{secrets.token_hex(3)}"
+        identity = normalize_name(self.identity or made_up, "An identity")
+        if identity == OWNER:
+            raise Refusal("bad_name", "A guest cannot be called owner. Choose another identity.")
+        rooms = tuple(room_key(room) for room in self.rooms)
+        return Grant(role="guest", identity=identity, rooms=rooms, name=self.name)
+
+
+class NewDevice(Invitation, kw_only=True):
+    name: Name
+    role: Role
 
 
 class Paired(Struct):
@@ -43,11 +77,8 @@ async def pair(call: Call) -> web.Response:
         device, token = await gate.device_for(call.request, body.token), body.token
     elif body.code is None:
         raise Refusal("bad_request", "Send a pairing `code` or a `token`.")
-    elif paired := await call.services.access.redeem(body.code, body.name):
-        device, token = paired
     else:
-        gate.count_failure(call.request)
-        raise Refusal("bad_code", "That link has expired. Start the server for a new one.", 401)
+        device, token = await gate.redeem(call.request, body.code, body.name)
     response = answer(Paired(device.device_id, token, device.identity, device.role), 201)
     gate.remember(call.request, response, token)
     return response
@@ -61,10 +92,69 @@ async def me(call: Call) -> web.Response:
             device_id=device.device_id,
             identity=device.identity,
             role=device.role,
-            conversation=own_conversation(device.identity),
+            conversation=resolve_conversation(device.identity),
             agent=services.agent.name,
             voice=services.speaker.available,
         )
     )
     call.request.app[GATE].renew(call.request, response)
     return response
+
+
+@routes.add("POST", "/api/devices", Who.OWNER)
+async def add_device(call: Call) -> web.Response:
+    body = await call.body(NewDevice)
+    device, token = await call.services.access.add_device(body.name, body.grant())
+    return answer(Paired(device.device_id, token, device.identity, device.role), 201)
+
+
+@routes.add("GET", "/api/devices", Who.OWNER)
+async def devices(call: Call) -> web.Response:
+    listed = [
+        {**structs.asdict(device), "current": device.device_id == call.device.device_id}
+        for device in await call.services.access.devices()
+    ]
+    return answer({"devices": listed})
+
+
+@routes.add("DELETE", "/api/devices/{device_id}", Who.OWNER)
+async def revoke(call: Call) -> web.Response:
+    device_id = call.request.match_info["device_id"]
+    if device_id == OWNER_DEVICE and call.services.settings.token:
+        cure = "Restart the server with another one, and this one stops working."
+        raise Refusal("set_by_operator", f"That token is set with --token. {cure}", 409)
+    if not await call.services.access.revoke(device_id):
+        raise Refusal("not_found", "There is no such device.", 404)
+    return web.Response(status=204)
+
+
+@routes.add("POST", "/api/sign-out", Who.USER)
+async def sign_out(call: Call) -> web.Response:
+    # Scripts share the owner's token, so it outlives a browser that was signed in with it.
+    if call.device.device_id != OWNER_DEVICE:
+        await call.services.access.revoke(call.device.device_id)
+    response = web.Response(status=204)
+    call.request.app[GATE].forget(response)
+    return response
+
+
+@routes.add("POST", "/api/pairings", Who.OWNER)
+async def invite(call: Call) -> web.Response:
+    body = await call.body(Invitation)
+    services, grant = call.services, body.grant()
+    expires_at = services.clock() + body.ttl
+    code = await services.access.make_short_code(grant, expires_at)
+    # Behind a proxy without --public-url, the page that asks knows the address best.
+    origin = None if services.settings.public_url else call.request.headers.get("Origin")
+    url = f"{origin if origin and origin.startswith('https://') else services.url}/#pair={code}"
+    qr_code = ["".join(map(str, row)) for row in segno.make(url, error="M").matrix]
+    return answer(
+        {
+            "code": code,
+            "url": url,
+            "qr": qr_code,
+            "identity": grant.identity,
+            "expires_at": expires_at,
+        },
+        201,
+    )

@@ -103,7 +103,7 @@ class Inputs:
         match item:
             case Text():
                 turn = await self._new_turn(item)
-                await self._confirm(self._services.intake.accept_text(turn, item.content))
+                await self._confirm(turn, self._services.intake.accept_text(turn, item.content))
             case AudioStart():
                 await self._start(item)
             case Cancel():
@@ -121,18 +121,19 @@ class Inputs:
     async def _new_turn(self, frame: TurnFrame) -> Turn:
         services, link = self._services, self._link
         conversation = await services.access.conversation_for(
-            self._device, frame.conversation or link.conversation
+            self._device, frame.conversation or link.conversation, frame.room
         )
         source: Source = "audio" if isinstance(frame, AudioStart) else "text"
         return services.intake.new_turn(source, link.identity, conversation, frame, link.session_id)
 
-    async def _confirm(self, accepting: Awaitable[Turn]) -> None:
+    async def _confirm(self, offered: Turn, accepting: Awaitable[Turn]) -> None:
         accepted = None
         self._link.hold()
         try:
             turn = await accepting
             accepted = Accepted(turn.client_msg_id, turn.turn_id, turn.conversation)
-            self._link.conversation = turn.conversation
+            if turn.turn_id == offered.turn_id:
+                self._link.conversation = turn.conversation
         finally:
             self._link.release(accepted)
 
@@ -154,8 +155,9 @@ class Inputs:
         data, listener = await recording.finish(expected)
         intake = self._services.intake
         audio = listener or await intake.decode(recording.turn, data)
-        await self._confirm(intake.accept_audio(recording.turn, data, audio))
+        await self._confirm(recording.turn, intake.accept_audio(recording.turn, data, audio))
         self._recording, self._answered = None, True
+        self._link.user_has_stopped()
 
     async def _cancel(self, frame: Cancel) -> None:
         store, link = self._services.store, self._link
@@ -178,4 +180,5 @@ class Inputs:
     async def _drop_recording(self, *, keep: bool) -> None:
         recording, self._recording = self._recording, None
         if recording:
+            self._link.user_has_stopped()
             await recording.close(keep=keep)

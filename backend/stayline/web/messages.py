@@ -1,18 +1,97 @@
 """Routes through which the server speaks first."""
 
 from aiohttp import web
+from msgspec import Struct
 
 from stayline.delivery.announcer import Announcement
+from stayline.errors import Refusal
+from stayline.ids import derived_id
 from stayline.parsing import check_text
+from stayline.protocol import OWNER, Id, Name, TurnFrame
+from stayline.routing import normalize_key
+from stayline.speech.splitter import split_reply
 from stayline.web.call import Call, Routes, Who, answer
 
 routes = Routes()
+
+
+class AgentHook(Struct, rename={"session_key": "sessionKey"}):
+    message: str
+    session_key: Name | None = None
+    # The turn in which the work began, when the caller knows that and not its conversation.
+    turn_id: Id | None = None
+
+
+class CronJob(Struct, rename="camel"):
+    name: str | None = None
+    session_key: str | None = None
+
+
+class CronRun(Struct, rename="camel"):
+    job_id: str
+    run_at_ms: float | None = None
+    action: str = "finished"
+    status: str = "ok"
+    summary: str | None = None
+    error: str | None = None
+    job: CronJob | None = None
 
 
 @routes.add("POST", "/api/messages", Who.POSTER)
 async def post_message(call: Call) -> web.Response:
     announcement = await call.body(Announcement)
     check_text(announcement.text, call.services.limits.text_bytes)
-    key = call.request.headers.get("Idempotency-Key") or None
-    receipt, is_new = await call.services.announcer.announce(announcement, key)
+    receipt, is_new = await call.services.announcer.announce(announcement, call.idempotency_key)
     return answer(receipt, 201 if is_new else 200)
+
+
+@routes.add("GET", "/api/scheduled", Who.OWNER)
+async def scheduled(call: Call) -> web.Response:
+    return answer({"scheduled": await call.services.announcer.scheduled()})
+
+
+@routes.add("DELETE", "/api/scheduled/{message_id:[0-9a-f]+}", Who.OWNER)
+async def unschedule(call: Call) -> web.Response:
+    if not await call.services.announcer.unschedule(call.request.match_info["message_id"]):
+        raise Refusal("not_found", "No such message is waiting. It may have been sent.", 404)
+    return web.Response(status=204)
+
+
+@routes.add("POST", "/hooks/agent", Who.OWNER)
+async def agent_hook(call: Call) -> web.Response:
+    hook = await call.body(AgentHook)
+    services, key = call.services, call.idempotency_key
+    conversation = await services.announcer.destination(hook.session_key, hook.turn_id)
+    frame = TurnFrame(client_msg_id=key and derived_id("hook", key))
+    turn = services.intake.new_turn("hook", OWNER, conversation, frame)
+    turn = await services.intake.accept_text(turn, hook.message)
+    return answer({"turn_id": turn.turn_id, "conversation": turn.conversation}, 202)
+
+
+@routes.add("POST", "/hooks/openclaw-cron", Who.POSTER)
+async def cron_hook(call: Call) -> web.Response:
+    run = await call.body(CronRun)
+    job = run.job or CronJob()
+    text = run.summary or ""
+    if run.status == "error":
+        text = f"The scheduled job {job.name or run.job_id} failed: {run.error or 'no cause given'}"
+    if text.strip():
+        check_text(text, call.services.limits.text_bytes)
+    conversation = call.request.query.get("conversation") or await _origin(call, job)
+    message_ids = []
+    for index, message in enumerate(split_reply(text) if run.action == "finished" else []):
+        key = None if run.run_at_ms is None else f"cron {run.job_id} {run.run_at_ms} {index}"
+        announcement = Announcement(text=message, conversation=conversation)
+        receipt, _ = await call.services.announcer.announce(announcement, key)
+        message_ids.append(receipt.message_id)
+        conversation = receipt.conversation
+    return answer({"message_ids": message_ids, "conversation": conversation})
+
+
+async def _origin(call: Call, job: CronJob) -> str | None:
+    """The conversation in which the job was set up, if that was one of ours."""
+    try:
+        key = normalize_key(job.session_key or "")
+    except Refusal:
+        return None
+    return key if await call.services.store.history(key, None, 1) else None

@@ -1,35 +1,22 @@
 """The running parts, as the web layer sees them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from stayline.access import Access
-from stayline.agents.base import Agent
-from stayline.delivery.announcer import Announcer
-from stayline.delivery.audio_urls import AudioUrls
 from stayline.delivery.hub import Hub
 from stayline.protocol import Limits
-from stayline.settings import Settings
 from stayline.speech.hearing import Hearing
-from stayline.speech.speaker import Speaker
-from stayline.store.base import Store
-from stayline.turns.intake import Intake
+from stayline.turns.parts import TurnParts
 
 
-@dataclass
-class Services:
-    settings: Settings
+@dataclass(kw_only=True)
+class Services(TurnParts):
     limits: Limits
-    clock: Callable[[], float]
-    store: Store
     access: Access
     hub: Hub
-    announcer: Announcer
-    urls: AudioUrls
-    intake: Intake
     hearing: Hearing
-    speaker: Speaker
-    agent: Agent
     # Tells this installation from others on the same host, which share the browser's cookies.
     installation: str
+    # Where a phone reaches this server.
+    url: str
     stopping: bool = False

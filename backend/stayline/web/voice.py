@@ -78,7 +78,7 @@ async def whole_reply(services: Services, turn: Turn) -> tuple[TurnState, list[H
     """Wait for the turn's end. One that failed is refused with its cause."""
     state = await services.intake.ended(turn.turn_id)
     if state is None:
-        raise Refusal("not_found", "The conversation was deleted.", 404)
+        raise Refusal("not_found", "The turn is no longer known.", 404)
     if state.progress.error:
         raise Refusal(state.progress.error_code or "failed", state.progress.error, 502)
     messages = [await services.store.message(id) for id in state.progress.message_ids]

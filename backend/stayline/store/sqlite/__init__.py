@@ -130,9 +130,6 @@ class SqliteStore(Store):
     ) -> dict[str, int]:
         return await self._db.write(sessions.touch, touched, attached)
 
-    async def set_session_conversation(self, session_id: str, conversation: str) -> None:
-        await self._db.write(sessions.set_conversation, session_id, conversation)
-
     async def drop_session(self, session_id: str) -> None:
         await self._db.write(sessions.drop, session_id)
 

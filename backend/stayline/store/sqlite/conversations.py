@@ -117,7 +117,8 @@ def save(tx: Transaction, key: str, title: str | None) -> None:
 def delete(tx: Transaction, key: str) -> bool:
     if tx.value("SELECT 1 FROM turns WHERE conversation = ? AND ended_at IS NULL LIMIT 1", key):
         return False
-    for table in ("messages", "turns", "members", "reads"):
+    tx.execute("UPDATE turns SET text = NULL WHERE conversation = ?", (key,))
+    for table in ("messages", "members", "reads"):
         tx.execute(f"DELETE FROM {table} WHERE conversation = ?", (key,))
     tx.execute("DELETE FROM conversations WHERE key = ?", (key,))
     return True

@@ -88,12 +88,6 @@ def touch(tx: Transaction, sessions: Sequence[tuple[str, int]], attached: bool) 
     return dict(rows)
 
 
-def set_conversation(tx: Transaction, session_id: str, conversation: str) -> None:
-    tx.execute(
-        "UPDATE sessions SET conversation = ? WHERE session_id = ?", (conversation, session_id)
-    )
-
-
 def drop(tx: Transaction, session_id: str) -> None:
     tx.execute("DELETE FROM sessions WHERE session_id = ?", (session_id,))
 

@@ -1,0 +1,32 @@
+"""Things drawn in a terminal."""
+
+import io
+import sys
+from collections.abc import Sequence
+from datetime import datetime
+
+import click
+import segno
+
+
+def qr_code(link: str) -> str:
+    blocks = (sys.stdout.encoding or "").lower().startswith("utf")
+    drawing = io.StringIO()
+    segno.make(link, error="L").terminal(drawing, compact=blocks, border=2)
+    return drawing.getvalue()
+
+
+def printable(text: str) -> str:
+    """Text from users and agents must not steer the terminal."""
+    return "".join(char if char.isprintable() or char == "\n" else " " for char in text)
+
+
+def when(seconds: float | None) -> str:
+    return f"{datetime.fromtimestamp(seconds):%Y-%m-%d %H:%M}" if seconds else "never"
+
+
+def print_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    cells = [[printable(str(cell)).replace("\n", " ") for cell in row] for row in (headings, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        click.echo("  ".join(map(str.ljust, row, widths)).rstrip())

@@ -1,0 +1,72 @@
+"""`stayline say` and `scheduled`."""
+
+import sys
+import time
+from datetime import datetime
+from urllib.parse import quote
+
+import click
+
+from stayline.cli.display import print_table, when
+from stayline.cli.installation import ask_server
+from stayline.cli.options import for_installation, seconds
+from stayline.settings import Settings
+
+
+@click.command()
+@click.argument("text", nargs=-1, required=True)
+@click.option("--conversation", metavar="KEY", help="By default the last active one.")
+@click.option("--in", "delay", metavar="DURATION", help="Say it later, such as in 10m.")
+@click.option("--at", metavar="TIME", help="Say it at a time, such as 2030-01-31T09:00.")
+@click.option("--silent", is_flag=True, help="Show it without speaking it.")
+@for_installation
+async def say(
+    settings: Settings,
+    text: tuple[str, ...],
+    conversation: str | None,
+    delay: str | None,
+    at: str | None,
+    silent: bool,
+) -> None:
+    """Say TEXT on the owner's phone. With - it is read from standard input."""
+    body = {
+        "text": sys.stdin.read() if text == ("-",) else " ".join(text),
+        "conversation": conversation,
+        "speak": not silent,
+        "deliver_at": _moment(delay, at),
+    }
+    receipt = await ask_server(settings, "POST", "/api/messages", body)
+    outcome = "Kept in the history, as sending is off," if receipt.get("withheld") else "Sent"
+    if "deliver_at" in receipt:
+        outcome = f"Scheduled for {when(receipt['deliver_at'])}"
+    click.echo(f"{outcome} in {receipt['conversation']}: {receipt['message_id']}")
+
+
+def _moment(delay: str | None, at: str | None) -> float | None:
+    if delay and at:
+        raise click.UsageError("Give --in or --at, not both.")
+    if delay:
+        return time.time() + seconds(delay, "--in")
+    try:
+        return datetime.fromisoformat(at).timestamp() if at else None
+    except ValueError:
+        raise click.UsageError("--at takes a time such as 2030-01-31T09:00.") from None
+
+
+@click.command()
+@click.option("--cancel", metavar="ID", help="Cancel this message.")
+@for_installation
+async def scheduled(settings: Settings, cancel: str | None) -> None:
+    """List the messages that wait for their time, or cancel one."""
+    if cancel:
+        await ask_server(settings, "DELETE", f"/api/scheduled/{quote(cancel, safe='')}")
+        click.echo("Cancelled.")
+        return
+    waiting = (await ask_server(settings, "GET", "/api/scheduled"))["scheduled"]
+    rows = [
+        (m["message_id"], when(m["deliver_at"]), m["conversation"], m["text"][:60]) for m in waiting
+    ]
+    print_table(("ID", "DUE", "CONVERSATION", "TEXT"), rows)
+
+
+COMMANDS = [say, scheduled]

@@ -1,0 +1,31 @@
+"""Recognises the commands in what a user types or says."""
+
+import re
+from collections.abc import Sequence
+from typing import Literal, NamedTuple, cast
+
+Name = Literal["new", "status", "compact", "send"]
+
+_COMMAND = re.compile(r"/(status|compact|send)(?:\s+|$)", re.IGNORECASE)
+# A pause has to follow, or "new conversation starters for a party" would reset.
+_SPOKEN_RESET = re.compile(
+    r"(?:(?:ok(?:ay)?|please|let's),? )*(?:(?:start|begin) )?(?:a )?new conversation"
+    r"(?:,? please)?(?:[.,!:;]+\s*|$)",
+    re.IGNORECASE,
+)
+
+
+class Command(NamedTuple):
+    name: Name
+    rest: str
+
+
+def find_command(text: str, extra_triggers: Sequence[str], *, spoken: bool) -> Command | None:
+    text = text.strip()
+    if match := _COMMAND.match(text):
+        return Command(cast(Name, match[1].lower()), text[match.end() :])
+    triggers = "|".join(re.escape(trigger) for trigger in ("/new", "/reset", *extra_triggers))
+    match = re.match(rf"(?:{triggers})[.,!:;]*(?:\s+|$)", text, re.IGNORECASE)
+    if match := match or (_SPOKEN_RESET.match(text) if spoken else None):
+        return Command("new", text[match.end() :])
+    return None

@@ -1,0 +1,226 @@
+"""What a turn's words mean: a command, or a request for the agent in its context."""
+
+from collections.abc import AsyncGenerator
+from contextlib import aclosing
+
+from msgspec import structs
+
+from stayline.agents.base import (
+    AgentError,
+    AgentInterrupted,
+    AgentRequest,
+    ChatMessage,
+    DropReminder,
+    Reminder,
+    Reply,
+    Usage,
+)
+from stayline.delivery.announcer import Message
+from stayline.ids import new_id
+from stayline.protocol import OWNER
+from stayline.speech.splitter import split_reply
+from stayline.store.model import Record, Turn
+from stayline.turns.commands import Command, find_command
+from stayline.turns.memory import Memory
+from stayline.turns.parts import TurnParts
+
+Text = AsyncGenerator[str, None]
+
+# How far back to look for messages that the agent has not been told of.
+_NEWS_WINDOW = 50
+_GREET = "The user has just started a new conversation. Greet them in one short sentence."
+_SUMMARISE = (
+    "Summarise our conversation so far for your own later use, in at most 200 words. Keep names, "
+    "numbers, decisions and open tasks. Reply with the summary alone."
+)
+_SEND_CHOICES = {"on": True, "off": False, "inherit": None}
+
+
+class Exchange:
+    """Changes nothing in the conversation's memory until `conclude`, so that a turn which is
+    recovered after a crash makes the same request."""
+
+    def __init__(self, parts: TurnParts, turn: Turn, text: str, memory: Memory) -> None:
+        self._parts = parts
+        self._agent = parts.agent
+        self._turn = turn
+        self._memory = memory
+        self._text = text
+        self._notes: list[str] = []
+        self._reminders: tuple[Reminder, ...] = ()
+        self._records: list[Record] = []
+        self._command: Command | None = None
+        self.withheld = False
+
+    @classmethod
+    async def prepare(cls, parts: TurnParts, turn: Turn, text: str) -> "Exchange":
+        exchange = cls(parts, turn, text, await Memory.load(parts.store, turn.conversation))
+        await exchange._prepare()
+        return exchange
+
+    def reply(self, *, resuming: bool) -> Text:
+        match self._command:
+            case Command("status", _) if "status" not in self._agent.own_commands:
+                return self._status()
+            case Command("send", choice):
+                return self._send(choice.lower())
+            case Command("compact", wishes) if "compact" not in self._agent.own_commands:
+                return self._compact(wishes, resuming)
+        return self._ask(self._request(), resuming)
+
+    async def abort(self) -> None:
+        if self._command is None or self._command.name in self._agent.own_commands:
+            await self._agent.abort(self._request())
+
+    def conclude(self, reply: str) -> list[Record]:
+        """What to store with the turn's end."""
+        memory = self._memory
+        if reply and self._command is None and not self._agent.keeps_context:
+            exchange = [ChatMessage("user", self._text), ChatMessage("assistant", reply)]
+            memory.remember(exchange, self._parts.settings.context_chars)
+        memory.last_turn_at = self._parts.clock()
+        return [memory.record(self._turn.conversation), *self._records]
+
+    async def _prepare(self) -> None:
+        parts, turn, memory = self._parts, self._turn, self._memory
+        idle = turn.accepted_at - (memory.last_turn_at or turn.accepted_at)
+        if idle > parts.settings.idle_reset and not self._agent.keeps_context:
+            memory.reset()
+        if turn.source != "hook":
+            triggers = parts.settings.reset_triggers
+            self._command = find_command(self._text, triggers, spoken=turn.source == "audio")
+        if self._command is None:
+            self._tell(await self._news())
+        elif self._command.name == "new":
+            memory.reset()
+            await self._news()
+            self._notes += [] if self._command.rest else [_GREET]
+            self._text, self._command = self._command.rest or "Hello", None
+        else:
+            self._text = f"/{self._command.name} {self._command.rest}".strip()
+        # A command is always answered, or /send on could not be seen to work.
+        self.withheld = not (self._command or await parts.policy.allows(turn.conversation))
+        if self._agent.sets_reminders:
+            self._reminders = tuple(
+                Reminder(message.text, message.deliver_at or 0, message.message_id)
+                for message in await parts.announcer.scheduled(turn.conversation)
+            )
+
+    async def _news(self) -> list[str]:
+        """Messages sent outside a reply since the agent was last told, oldest first."""
+        recent = await self._parts.store.history(self._turn.conversation, None, _NEWS_WINDOW) or []
+        ids = [message.message_id for message in recent]
+        told = self._memory.told_through
+        unseen = recent[ids.index(told) + 1 :] if told in ids else recent
+        self._memory.told_through = ids[-1] if ids else None
+        return [message.text for message in unseen if message.reason not in (None, "continuation")]
+
+    def _tell(self, news: list[str]) -> None:
+        room = self._parts.settings.context_chars
+        if not self._agent.keeps_context:
+            self._memory.remember([ChatMessage("assistant", text) for text in news], room)
+        elif news:
+            told = "\n".join(f"- {text[: room // 2]}" for text in news)[-room:]
+            self._notes.append(f"Since your last reply, the user was sent these messages:\n{told}")
+
+    def _request(self) -> AgentRequest:
+        turn, memory = self._turn, self._memory
+        return AgentRequest(
+            turn_id=turn.turn_id,
+            conversation=turn.conversation,
+            text=self._text,
+            session_id=memory.session_id,
+            resets=memory.resets,
+            guest=turn.guest,
+            agent_id=turn.agent_id,
+            history=tuple(memory.history),
+            summary=memory.summary,
+            notes=tuple(self._notes),
+            timezone=turn.timezone,
+            said_at=turn.accepted_at,
+            reminders=self._reminders,
+        )
+
+    async def _ask(self, request: AgentRequest, resuming: bool) -> Text:
+        reply: Reply | None = (self._agent.resume if resuming else self._agent.reply)(request)
+        if reply is None:
+            raise AgentInterrupted(
+                "server_restarted",
+                "The server stopped while the agent was answering. The agent may have acted on "
+                "your request, so it was not sent again. Ask again if you need to.",
+            )
+        async with aclosing(reply):
+            async for output in reply:
+                match output:
+                    case str():
+                        yield output
+                    case Usage():
+                        self._memory.count(output)
+                    case Reminder():
+                        self._records.append(self._scheduled(output).record())
+                    case DropReminder():
+                        await self._parts.announcer.unschedule(output.message_id)
+
+    def _scheduled(self, reminder: Reminder) -> Message:
+        return Message(
+            message_id=new_id(),
+            conversation=self._turn.conversation,
+            text=reminder.text,
+            reason="proactive",
+            deliver_at=reminder.at,
+        )
+
+    async def _status(self) -> Text:
+        memory, turn = self._memory, self._turn
+        try:
+            found = await self._agent.check()
+            health = "answers" if turn.guest else f"answers: {found.rstrip('.')}"
+        except AgentError as error:
+            health = "does not answer" + ("" if turn.guest else f". {error.message.rstrip('.')}")
+        context = f"{len(memory.history)} messages"
+        if self._agent.keeps_context:
+            context = "kept by the agent"
+        sending = "on" if await self._parts.policy.allows(turn.conversation) else "off"
+        yield (
+            f"- The agent, {self._agent.name}, {health}.\n"
+            f"- Conversation: `{turn.conversation}`.\n"
+            f"- Context: {context}, {memory.context_tokens} tokens at the last turn.\n"
+            f"- Tokens so far: {memory.input_tokens} in, {memory.output_tokens} out.\n"
+            f"- Sending is {sending}."
+        )
+
+    async def _send(self, choice: str) -> Text:
+        if self._turn.identity != OWNER:
+            raise AgentError("forbidden", "Only the owner may use /send.")
+        if choice not in _SEND_CHOICES:
+            yield "Say `/send on`, `/send off` or `/send inherit`."
+            return
+        policy, conversation = self._parts.policy, self._turn.conversation
+        await policy.override(conversation, _SEND_CHOICES[choice])
+        why = ", by the server's rules" if choice == "inherit" else ""
+        if await policy.allows(conversation):
+            yield f"Sending is on in this conversation{why}."
+        else:
+            yield f"Sending is off in this conversation{why}. Messages go to its history alone."
+
+    async def _compact(self, wishes: str, resuming: bool) -> Text:
+        memory = self._memory
+        if self._agent.keeps_context:
+            yield (
+                "The agent keeps its own context, and cannot be told to compact it over this "
+                "connection. Say `/new` to start afresh."
+            )
+        elif not (self._agent.is_model and memory.history):
+            yield "There is nothing to compact."
+        else:
+            request = structs.replace(self._request(), text=f"{_SUMMARISE} {wishes}".strip())
+            room = self._parts.settings.context_chars
+            written = ""
+            async with aclosing(self._ask(request, resuming)) as pieces:
+                async for piece in pieces:
+                    if len(written := written + piece) > self._parts.settings.max_reply_chars:
+                        break
+            if not (summary := "\n".join(split_reply(written))[:room]):
+                raise AgentError("agent_empty", "The agent wrote no summary, so nothing changed.")
+            count, memory.history, memory.summary = len(memory.history), [], summary
+            yield f"I have compacted {count} messages into a summary."

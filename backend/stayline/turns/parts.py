@@ -1,0 +1,26 @@
+"""What running a turn needs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from stayline.agents.base import Agent
+from stayline.delivery.announcer import Announcer
+from stayline.delivery.audio_urls import AudioUrls
+from stayline.delivery.send_policy import SendPolicy
+from stayline.settings import Settings
+from stayline.speech.speaker import Speaker
+from stayline.store.base import Store
+from stayline.turns.intake import Intake
+
+
+@dataclass(kw_only=True)
+class TurnParts:
+    settings: Settings
+    clock: Callable[[], float]
+    store: Store
+    intake: Intake
+    agent: Agent
+    speaker: Speaker
+    urls: AudioUrls
+    announcer: Announcer
+    policy: SendPolicy

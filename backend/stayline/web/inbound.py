@@ -1,0 +1,47 @@
+"""Messages from other channels, handed over by a bridge that holds the owner's token."""
+
+from aiohttp import web
+from msgspec import Struct
+
+from stayline.channels import Envelope, PeerId, resolve_route
+from stayline.ids import derived_id
+from stayline.protocol import TurnFrame
+from stayline.turns.memory import Memory
+from stayline.web.call import Call, Routes, Who, answer
+from stayline.web.voice import whole_reply
+
+routes = Routes()
+
+
+class Inbound(Envelope, kw_only=True):
+    text: str
+    # The channel's own id for the message. Sent again, it gets the same answer.
+    message_id: PeerId | None = None
+
+
+class Payload(Struct, omit_defaults=True):
+    text: str
+    audio_url: str | None = None
+
+
+class Outbound(Struct):
+    session_key: str
+    session_id: str
+    outbound_payloads: list[Payload]
+
+
+@routes.add("POST", "/v1/chat/inbound", Who.OWNER)
+async def inbound(call: Call) -> web.Response:
+    body = await call.body(Inbound)
+    services, settings = call.services, call.services.settings
+    route = resolve_route(body, settings.bindings, collapse_direct=settings.direct_chats == "main")
+    name = call.idempotency_key if body.message_id is None else str(body.message_id)
+    sender = map(str, (body.channel, body.account_id, body.peer_id))
+    frame = TurnFrame(client_msg_id=name and derived_id(*sender, name))
+    turn = services.intake.new_turn("channel", route.identity, route.conversation, frame)
+    turn.guest, turn.agent_id = route.guest, route.agent_id
+    turn = await services.intake.accept_text(turn, body.text)
+    state, messages = await whole_reply(services, turn)
+    payloads = [Payload(m.text, m.audio_url) for m in messages if not state.progress.withheld]
+    memory = await Memory.load(services.store, turn.conversation)
+    return answer(Outbound(turn.conversation, memory.session_id, payloads))
