@@ -36,12 +36,20 @@ class Frame(Struct, tag_field="type", omit_defaults=True, kw_only=True):
 # Client to server
 
 
+class Heard(Struct):
+    """Playback was stopped in this message, after this many whole segments."""
+
+    message_id: Id
+    segments: Count
+
+
 class TurnFrame(Frame, kw_only=True):
     client_msg_id: Id | None = None
     conversation: Name | None = None
     room: Name | None = None
     timezone: Name | None = None
     voice: Name | None = None
+    heard: Heard | None = None
 
 
 class Text(TurnFrame, tag="text", kw_only=True):
@@ -69,6 +77,12 @@ class Cancel(Frame, tag="cancel"):
 class Ack(Frame, tag="ack"):
     message_id: Id | None = None
     seq: Count | None = None
+
+
+class Seen(Frame, tag="seen"):
+    """A visible page has this message, so it needs no push."""
+
+    message_id: Id
 
 
 class Reconnect(Frame, tag="reconnect"):

@@ -88,3 +88,16 @@ async def test_only_the_owner_sets_sending(line):
     ada = await line.connect(token=await line.guest("ada"))
     assert (await ada.ask("/send off"))["error_code"] == "forbidden"
     assert "withheld" not in await ada.ask("Hello")
+
+
+async def test_the_agent_is_told_how_much_of_its_reply_was_heard(line, model):
+    model.script("Go left. Then go right.")
+    phone = await line.connect()
+    await phone.ask("Which way?")
+    heard = {"message_id": phone.all("response_complete")[0]["message_id"], "segments": 1}
+    await phone.ask("Wait", heard=heard)
+    told = model.requests[-1]["messages"][0]["content"]
+    assert told.endswith('was: "Go left." They did not hear it from here on: "Then go right."')
+
+    await (await line.connect(token=await line.guest("ada"))).ask("Wait", heard=heard)
+    assert "left" not in str(model.requests[-1])

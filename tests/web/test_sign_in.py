@@ -1,3 +1,5 @@
+import asyncio
+
 import aiohttp
 import pytest
 
@@ -68,3 +70,24 @@ async def test_tokens_are_stored_hashed_and_a_new_one_replaces_the_old(line):
     assert (await line.request("GET", "/api/me")).status == 401
     for token in (line.settings.token, paired["token"]):
         assert (await line.request("GET", "/api/me", token=token)).status == 200
+
+
+async def test_a_short_code_works_once_as_typed_and_not_after_ten_minutes(line):
+    async def status(code):
+        return (await line.request("POST", "/api/pair", json={"code": code}, token=None)).status
+
+    used, late = [(await line.call("POST", "/api/pairings", {}))["code"] for _ in range(2)]
+    typed = used.lower().replace("-", " ").replace("0", "o")
+    assert sorted(await asyncio.gather(status(typed), status(typed))) == [201, 401]
+    await line.advance(601)
+    assert await status(late) == 401
+
+
+async def test_past_the_limit_of_guesses_even_the_right_code_is_refused(serve):
+    line = await serve(tts="none", max_failed_sign_ins=3)
+    right = {"code": (await line.call("POST", "/api/pairings", {}))["code"]}
+    guesses = [line.request("POST", "/api/pair", json={"code": "AAAA-AAAA"}) for _ in range(5)]
+    assert sorted(r.status for r in await asyncio.gather(*guesses)) == [401] * 3 + [429] * 2
+    assert (await line.request("POST", "/api/pair", json=right)).status == 429
+    await line.advance(61)
+    assert (await line.request("POST", "/api/pair", json=right)).status == 201

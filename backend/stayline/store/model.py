@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from stayline.errors import Refusal
 from stayline.protocol import OWNER as OWNER
-from stayline.protocol import Event, HistoryMessage, Segment, TurnStatus
+from stayline.protocol import Event, Heard, HistoryMessage, Segment, TurnStatus
 
 # How long a client_msg_id or an Idempotency-Key names the same thing, and a turn can be looked up.
 REMEMBER_SECONDS = 7 * 24 * 3600
@@ -122,6 +122,7 @@ class Turn(Struct, kw_only=True, omit_defaults=True):
     session_id: str | None = None
     timezone: str | None = None
     voice: str | None = None
+    heard: Heard | None = None
     language: str | None = None
     audio_format: str | None = None
     sample_rate: int = 16000

@@ -28,6 +28,7 @@ Text = AsyncGenerator[str, None]
 
 # How far back to look for messages that the agent has not been told of.
 _NEWS_WINDOW = 50
+_QUOTED_CHARS = 300
 _GREET = "The user has just started a new conversation. Greet them in one short sentence."
 _SUMMARISE = (
     "Summarise our conversation so far for your own later use, in at most 200 words. Keep names, "
@@ -91,6 +92,7 @@ class Exchange:
             self._command = find_command(self._text, triggers, spoken=turn.source == "audio")
         if self._command is None:
             self._tell(await self._news())
+            self._notes += await self._interruption()
         elif self._command.name == "new":
             memory.reset()
             await self._news()
@@ -114,6 +116,20 @@ class Exchange:
         unseen = recent[ids.index(told) + 1 :] if told in ids else recent
         self._memory.told_through = ids[-1] if ids else None
         return [message.text for message in unseen if message.reason not in (None, "continuation")]
+
+    async def _interruption(self) -> list[str]:
+        heard = self._turn.heard
+        message = heard and await self._parts.store.message(heard.message_id)
+        if not (heard and message and message.conversation == self._turn.conversation):
+            return []
+        before = " ".join(segment.text for segment in message.segments[: heard.segments])
+        after = " ".join(segment.text for segment in message.segments[heard.segments :])
+        note = "The user stopped your spoken reply before its end."
+        if before:
+            note += f' The last that they heard in full was: "{before[-_QUOTED_CHARS:]}"'
+        if after:
+            note += f' They did not hear it from here on: "{after[:_QUOTED_CHARS]}"'
+        return [note]
 
     def _tell(self, news: list[str]) -> None:
         room = self._parts.settings.context_chars

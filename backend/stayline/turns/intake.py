@@ -50,6 +50,7 @@ class Intake:
             session_id=session_id,
             timezone=frame.timezone,
             voice=frame.voice,
+            heard=frame.heard,
         )
         if isinstance(frame, AudioStart):
             turn.audio_format, turn.sample_rate = frame.format, frame.sample_rate

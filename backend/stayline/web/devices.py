@@ -66,6 +66,8 @@ class Me(Struct, kw_only=True):
     conversation: str
     agent: str
     voice: bool
+    voices: tuple[str, ...]
+    languages: tuple[str, ...]
 
 
 @routes.add("POST", "/api/pair", Who.ANYONE)
@@ -95,6 +97,8 @@ async def me(call: Call) -> web.Response:
             conversation=resolve_conversation(device.identity),
             agent=services.agent.name,
             voice=services.speaker.available,
+            voices=services.speaker.voices,
+            languages=services.hearing.languages,
         )
     )
     call.request.app[GATE].renew(call.request, response)
