@@ -1,0 +1,14 @@
+"""`./run.sh bench NAME [flags]`. A benchmark is a module here with a click command, `main`."""
+
+import sys
+from importlib import import_module
+
+BENCHMARKS = {
+    "chaos": "tests.bench.chaos.command",
+}
+
+if __name__ == "__main__":
+    name, *flags = sys.argv[1:] or [""]
+    if name not in BENCHMARKS:
+        sys.exit(f"Name a benchmark: ./run.sh bench {'|'.join(BENCHMARKS)} [--help]")
+    import_module(BENCHMARKS[name]).main(flags, prog_name=f"./run.sh bench {name}")

@@ -1,0 +1,271 @@
+"""Judges a run from what was sent, what the agent and each client saw, and the history."""
+
+import re
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from stayline.protocol import (
+    Accepted,
+    Event,
+    Ready,
+    Reconnect,
+    SessionRestored,
+    TurnComplete,
+)
+from tests.bench.chaos.agent import reply_to
+
+LOST = "lost"
+DUPLICATED = "duplicated"
+REORDERED = "reordered"
+CALLED_TWICE = "agent calls made twice"
+MISDELIVERED = "misdelivered"
+FAULTS = (LOST, DUPLICATED, REORDERED, CALLED_TWICE, MISDELIVERED)
+# Speech is published once it is recognised. Its turn must still run in the order sent.
+LATE_TRANSCRIPT = "transcripts appeared after later input"
+
+
+@dataclass
+class Sent:
+    sender: str
+    conversation: str
+    client_msg_id: str
+    text: str
+    spoken: bool = False
+    # Whether a server was down at some time between sending and `turn_complete`.
+    met_outage: bool = False
+
+
+@dataclass
+class Post:
+    conversation: str
+    text: str
+    message_id: str | None = None
+
+
+@dataclass
+class Witness:
+    """One client. `wire` is every frame before the client drops repeats, `taken` what came out."""
+
+    name: str
+    conversations: list
+    wire: list = field(default_factory=list)
+    taken: list = field(default_factory=list)
+
+
+@dataclass
+class Record:
+    """Turns are in each sender's order, and posts in each conversation's."""
+
+    turns: list = field(default_factory=list)
+    posts: list = field(default_factory=list)
+    calls: list = field(default_factory=list)
+    history: dict = field(default_factory=dict)
+    witnesses: list = field(default_factory=list)
+
+
+def check(record):
+    """Return a (kind, description) for each fault. One that several views show is in each."""
+    messages = [message for page in record.history.values() for message in page]
+    inputs = {m.client_msg_id: m for m in reversed(messages) if m.role == "user"}
+    findings = [
+        *_compare(
+            "history ids",
+            {m.message_id for m in messages},
+            [m.message_id for m in messages],
+            orders=[],
+        ),
+        *_check_turns(record, inputs),
+        *_check_calls(record, inputs),
+    ]
+    for conversation, page in record.history.items():
+        findings += _check_history(record, conversation, page)
+    for witness in record.witnesses:
+        findings += _check_wire(witness, inputs)
+        findings += _check_taken(witness, record)
+    return findings
+
+
+def _compare(where, expected, actual, orders=None):
+    """`expected` holds no repeats. It gives the order too, unless `orders` lists partial ones."""
+    due, counts = dict.fromkeys(expected), Counter(actual)
+    yield from ((LOST, f"{where}: {item}") for item in due if item not in counts)
+    for item, count in counts.items():
+        if item in due:
+            yield from [(DUPLICATED, f"{where}: {item}")] * (count - 1)
+        else:
+            yield from [(MISDELIVERED, f"{where}: {item}")] * count
+    swapped = {}
+    for order in [expected] if orders is None else orders:
+        places = {item: place for place, item in enumerate(order)}
+        for earlier, later in pairwise(item for item in counts if item in places):
+            if places[earlier] > places[later]:
+                swapped[earlier, later] = f"{where}: {earlier} came before {later}"
+    yield from ((REORDERED, description) for description in swapped.values())
+
+
+def _turn_orders(turns, inputs):
+    """Turns must run in each sender's order, and typed ones in the history's as well."""
+    stored = {message.client_msg_id: message for message in inputs}
+    spoken = {turn.client_msg_id for turn in turns if turn.spoken}
+    return [
+        [message for message in inputs if message.client_msg_id not in spoken],
+        *(
+            [stored[turn.client_msg_id] for turn in own if turn.client_msg_id in stored]
+            for own in _grouped(turns, lambda turn: turn.sender).values()
+        ),
+    ]
+
+
+def _check_inputs(where, sent, stored):
+    yield from _compare(where, [turn.client_msg_id for turn in sent], stored, orders=[])
+    places = {turn.client_msg_id: place for place, turn in enumerate(sent)}
+    furthest = -1
+    for place in (places[name] for name in dict.fromkeys(stored) if name in places):
+        if place < furthest:
+            kind = LATE_TRANSCRIPT if sent[place].spoken else REORDERED
+            yield kind, f"{where}: {sent[furthest].text!r} came before {sent[place].text!r}"
+        furthest = max(furthest, place)
+
+
+def _grouped(items, key):
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return groups
+
+
+def _words(text):
+    return re.findall(r"\w+", text.lower())
+
+
+def _check_turns(record, inputs):
+    for turn in record.turns:
+        if (stored := inputs.get(turn.client_msg_id)) is None:
+            continue  # Counted with its conversation's history.
+        if _words(stored.text) != _words(turn.text) if turn.spoken else stored.text != turn.text:
+            yield LOST, f"{turn.text!r} arrived as {stored.text!r}"
+        if stored.status != "done" and not (stored.status == "interrupted" and turn.met_outage):
+            yield LOST, f"{turn.client_msg_id} ended {stored.status}: {stored.error}"
+
+
+def _check_calls(record, inputs):
+    counts = Counter(record.calls)
+    for prompt, count in counts.items():
+        yield from [(CALLED_TWICE, prompt)] * (count - 1)
+    known = {stored.text for stored in inputs.values()}
+    yield from ((MISDELIVERED, f"agent: {prompt}") for prompt in counts if prompt not in known)
+    places = {prompt: place for place, prompt in enumerate(counts)}
+    for sender, turns in _grouped(record.turns, lambda turn: turn.sender).items():
+        stored = [inputs[turn.client_msg_id] for turn in turns if turn.client_msg_id in inputs]
+        due = [m.text for m in stored if m.status != "interrupted" or m.text in counts]
+        yield from _compare(
+            f"agent, from {sender}", due, sorted(places.keys() & due, key=places.get)
+        )
+
+
+def _check_history(record, conversation, page):
+    where = f"history of {conversation}"
+    for message in page:
+        if message.conversation != conversation:
+            yield MISDELIVERED, f"{where}: {message.message_id} of {message.conversation}"
+
+    inputs = [message for message in page if message.role == "user"]
+    turns = [turn for turn in record.turns if turn.conversation == conversation]
+    senders = {turn.client_msg_id: turn.sender for turn in turns}
+    sent = _grouped(turns, lambda turn: turn.sender)
+    stored = _grouped((message.client_msg_id for message in inputs), senders.get)
+    for sender in sent.keys() | stored.keys():
+        yield from _check_inputs(where, sent[sender], stored[sender])
+
+    others = [message for message in page if message.role != "user"]
+    replies = _grouped(others, lambda message: message.turn_id)
+    posts = [post for post in record.posts if post.conversation == conversation]
+    yield from _compare(where, [post.text for post in posts], [m.text for m in replies[None]])
+    ids = {(message.text, message.message_id) for message in replies[None]}
+    texts = {text for text, _ in ids}
+    for post in posts:
+        if post.text in texts and (post.text, post.message_id) not in ids:
+            yield DUPLICATED, f"{where}: {post.text!r} was confirmed under another id"
+
+    def due(messages):
+        return [
+            (message.turn_id, text)
+            for message in messages
+            for text in _reply_due(message, [reply.text for reply in replies[message.turn_id]])
+        ]
+
+    got = [(message.turn_id, message.text) for message in others if message.turn_id]
+    yield from _compare(where, due(inputs), got, map(due, _turn_orders(turns, inputs)))
+
+
+def _reply_due(message, got):
+    """An interrupted turn keeps the start of its reply, which may stop anywhere."""
+    whole = reply_to(message.text)
+    if message.status != "interrupted":
+        return whole
+    due = whole[: len(got)]
+    if due and due[-1].startswith(got[-1]):
+        due[-1] = got[-1]
+    return due
+
+
+def _check_wire(witness, inputs):
+    """Each socket must go on from the seq that it asked for, and a seq names one event."""
+    asked, cursor, ids, seqs = 0, 0, {}, {}
+    for frame in witness.wire:
+        match frame:
+            case Reconnect():
+                asked = frame.last_seq
+            case SessionRestored():
+                cursor = asked
+            case Ready():
+                cursor, ids = 0, {}
+            case Accepted(client_msg_id=name) if name in inputs:
+                if frame.turn_id != inputs[name].turn_id:
+                    yield DUPLICATED, f"{witness.name}: {name} was accepted as a second turn"
+            case Event(seq=seq, message_id=message_id):
+                where = f"{witness.name}, seq {seq} after {cursor}"
+                if seq > cursor + 1:
+                    yield LOST, f"{where}: a hole"
+                elif seq <= cursor:
+                    yield DUPLICATED if seq in ids else REORDERED, f"{where}: out of turn"
+                if ids.setdefault(seq, message_id) != message_id:
+                    yield LOST, f"{where}: two events share the seq"
+                if seqs.setdefault(message_id, seq) != seq:
+                    yield DUPLICATED, f"{where}: {message_id} has two seqs"
+                cursor = max(cursor, seq)
+
+
+def _endings(items):
+    return [(item.turn_id, item.status) for item in items]
+
+
+def _check_taken(witness, record):
+    history, turns = record.history, _grouped(record.turns, lambda turn: turn.conversation)
+    events = [item for item in witness.taken if isinstance(item, Event)]
+    for item in witness.taken:
+        if not isinstance(item, Event):
+            yield LOST, f"{witness.name} was told {item}"
+    by_conversation = _grouped(events, lambda event: event.conversation)
+    for conversation in {*witness.conversations, *by_conversation}:
+        where, seen = f"{witness.name} in {conversation}", by_conversation[conversation]
+        page = history.get(conversation, []) if conversation in witness.conversations else []
+        yield from _compare(
+            where,
+            [(m.message_id, m.turn_id, m.text) for m in page],
+            [(e.message_id, e.turn_id, e.text) for e in seen if not isinstance(e, TurnComplete)],
+        )
+        inputs = [message for message in page if message.role == "user"]
+        yield from _compare(
+            f"{where}, turn_complete",
+            _endings(inputs),
+            _endings(event for event in seen if isinstance(event, TurnComplete)),
+            map(_endings, _turn_orders(turns[conversation], inputs)),
+        )
+        ended = set()
+        for event in seen:
+            if isinstance(event, TurnComplete):
+                ended.add(event.turn_id)
+            elif event.turn_id in ended:
+                yield REORDERED, f"{where}: {event.message_id} came after its turn_complete"

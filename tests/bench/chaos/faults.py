@@ -1,0 +1,106 @@
+"""Cuts, stalls and kills, spread over the traffic so that none lands on an idle system."""
+
+import asyncio
+from collections import Counter
+
+from tests.support.proxy import Proxy
+
+_STALLS = (("up",), ("down",), ("up", "down"))
+_LONGEST_DELAY = 0.01
+_POLL_SECONDS = 0.005
+_AIM_SECONDS = 0.5
+# The shares of faults aimed at the socket that is sending and at a post. The rest land anywhere.
+_AT_SENDER = 0.45
+_AT_POSTS = 0.1
+
+
+async def _soon(find):
+    """What `find` returns once it finds something, or after a short wait."""
+    for _ in range(int(_AIM_SECONDS / _POLL_SECONDS)):
+        if found := find():
+            return found
+        await asyncio.sleep(_POLL_SECONDS)
+    return find()
+
+
+class Route(Proxy):
+    """One client's way to the cluster."""
+
+    def __init__(self, cluster, is_working=lambda: True):
+        super().__init__(cluster.pick_port())
+        self._cluster = cluster
+        self.is_working = is_working
+
+    def live_links(self):
+        """Open at both ends, and not stalled already."""
+        self._links[:] = [link for link in self._links if not link.client.is_closing()]
+        links = [link for link in self._links if not (link.deaf or link.server.is_closing())]
+        return links if self.is_working() else []
+
+    async def _relay(self, from_client, client):
+        self._target = self._cluster.pick_port()
+        await super()._relay(from_client, client)
+
+
+class Saboteur:
+    def __init__(self, plan, chance, cluster, agent):
+        self.routes = []
+        self.hits = Counter()
+        # Odd while a server is down.
+        self.outages = 0
+        self._chance = chance
+        self._cluster = cluster
+        self._agent = agent
+        self._turns = 0
+        self._crashing = asyncio.Lock()
+        self._faults_at = Counter(chance.randrange(plan.turns) for _ in range(plan.faults))
+        # One kill in each equal stretch of the run, away from the stretch's ends.
+        stretch = plan.turns / max(plan.kills, 1)
+        self._kills_at = Counter(
+            int((kill + chance.uniform(0.2, 0.8)) * stretch) for kill in range(plan.kills)
+        )
+
+    async def turn_sent(self, route):
+        """Do the harm that is due at this turn, which has just set out on `route`."""
+        number, self._turns = self._turns, self._turns + 1
+        for _ in range(self._faults_at[number]):
+            await asyncio.sleep(self._chance.uniform(0, _LONGEST_DELAY))
+            await self._break_a_link(route)
+        for _ in range(self._kills_at[number]):
+            await self._kill()
+
+    def cut_upload(self, route):
+        for link in route.live_links():
+            link.cut()
+            self.hits["uploads cut"] += 1
+
+    def _links(self):
+        return [link for route in self.routes for link in route.live_links()]
+
+    async def _break_a_link(self, sender):
+        chance = self._chance
+        aim, links = chance.random(), []
+        if aim < _AT_SENDER:
+            links = sender.live_links()
+        elif aim < _AT_SENDER + _AT_POSTS:
+            links = await _soon(lambda: [link for link in self._links() if not link.is_socket])
+        while not (links := links or self._links()):
+            await asyncio.sleep(_POLL_SECONDS)
+        link = chance.choice(links)
+        self.hits["on sockets" if link.is_socket else "on posts"] += 1
+        if chance.random() < 0.5:
+            link.cut()
+            self.hits["cuts"] += 1
+        else:
+            link.deaf.update(chance.choice(_STALLS))
+            self.hits["stalls"] += 1
+
+    async def _kill(self):
+        async with self._crashing:
+            await _soon(lambda: self._agent.running)
+            self.outages += 1
+            self.hits["kills"] += 1
+            self.hits["kills in a reply"] += bool(self._agent.running)
+            self.hits["replies killed"] += self._agent.running
+            await self._cluster.crash()
+            self.outages += 1

@@ -1,0 +1,193 @@
+"""A short chaos run, and proof that the checker counts each kind of fault."""
+
+from collections import Counter
+
+import pytest
+from msgspec.structs import replace
+
+from stayline.client import Missed
+from stayline.protocol import (
+    Accepted,
+    HistoryMessage,
+    Reconnect,
+    ServerMessage,
+    SessionRestored,
+    TurnComplete,
+    UserMessage,
+)
+from tests.bench.chaos.agent import reply_to
+from tests.bench.chaos.checker import (
+    CALLED_TWICE,
+    DUPLICATED,
+    LATE_TRANSCRIPT,
+    LOST,
+    MISDELIVERED,
+    REORDERED,
+    Post,
+    Record,
+    Sent,
+    Witness,
+    check,
+)
+from tests.bench.chaos.command import report
+from tests.bench.chaos.run import Outcome, Plan, run
+
+
+async def test_a_short_run_loses_nothing(tmp_path):
+    plan = Plan(clients=8, turns=120, uploads=1, posts=40, faults=20, kills=1, answer_within=1)
+    outcome = await run(plan, tmp_path)
+    text, passed = report(plan, outcome)
+    assert passed, text
+    assert len(outcome.record.turns) == 120
+    assert outcome.hits["cuts"] + outcome.hits["stalls"] == 20
+    assert outcome.hits["kills"] == 1
+    assert "0 lost\n0 duplicated\n0 reordered\n0 agent calls made twice\n" in text
+
+
+def message(message_id, role, text, turn_id=None, **fields):
+    return HistoryMessage(
+        message_id=message_id,
+        role=role,
+        text=text,
+        conversation="main",
+        ts=0,
+        turn_id=turn_id,
+        **fields,
+    )
+
+
+def turn(name):
+    return [
+        message(name, "user", name, f"turn {name}", client_msg_id=name, status="done"),
+        *(message(text, "assistant", text, f"turn {name}") for text in reply_to(name)),
+    ]
+
+
+def event_for(stored):
+    fields = {
+        name: getattr(stored, name)
+        for name in ("message_id", "conversation", "turn_id", "ts", "text")
+    }
+    if stored.role == "user":
+        return UserMessage(**fields)
+    return ServerMessage(**fields, segments=[], more_coming=False, reason="continuation")
+
+
+ONE, TWO = turn("one"), turn("two")
+P1, P2 = message("p1", "assistant", "p1"), message("p2", "assistant", "p2")
+SOUND = [*ONE, *TWO, P1, P2]
+
+
+def recorded(page=SOUND, calls=("one", "two"), events=lambda events: events, **first_turn):
+    """A run in which the client saw what the history holds, changed by `events`."""
+    seen = [event_for(stored) for stored in page]
+    endings = {m.turn_id: m.status for m in page if m.role == "user"}
+    seen += [
+        TurnComplete(message_id=f"end {id}", conversation="main", ts=0, turn_id=id, status=status)
+        for id, status in sorted(endings.items())
+    ]
+    seen = [replace(event, seq=seq) for seq, event in enumerate(events(seen), 1)]
+    return Record(
+        turns=[Sent("a", "main", "one", "one", **first_turn), Sent("a", "main", "two", "two")],
+        posts=[Post("main", "p1", "p1"), Post("main", "p2", "p2")],
+        calls=list(calls),
+        history={"main": page},
+        witnesses=[Witness("a", ["main"], list(seen), list(seen))],
+    )
+
+
+def on_wire(change):
+    """The client hid the fault: what it passed on is sound."""
+    record = recorded()
+    record.witnesses[0].wire = change(record.witnesses[0].wire)
+    return record
+
+
+def resumed(last_seq):
+    blank = dict.fromkeys(SessionRestored.__struct_fields__)
+    return [Reconnect("s", last_seq), SessionRestored(**blank)]
+
+
+def told(notice):
+    record = recorded()
+    record.witnesses[0].taken.append(notice)
+    return record
+
+
+INTERRUPTED = replace(ONE[0], status="interrupted")
+CUT_SHORT = [INTERRUPTED, replace(ONE[1], text=ONE[1].text[:6]), *TWO, P1, P2]
+TWO_SHOWN_FIRST = [TWO[0], *ONE, *TWO[1:], P1, P2]
+LAST = len(SOUND)
+
+CASES = {
+    "a sound run": (recorded(), set()),
+    "a replay of what was not acked": (on_wire(lambda w: [*w[:3], *resumed(1), *w[1:]]), set()),
+    "interrupted by a kill": (recorded(CUT_SHORT, met_outage=True), set()),
+    "interrupted just before the call": (
+        recorded([INTERRUPTED, *TWO, P1, P2], ["two"], met_outage=True),
+        set(),
+    ),
+    "interrupted with no kill": (recorded(CUT_SHORT), {LOST}),
+    "failed": (recorded([replace(ONE[0], status="failed"), *SOUND[1:]]), {LOST}),
+    "a turn that vanished": (recorded([*TWO, P1, P2], ["two"]), {LOST}),
+    "a turn that never reached the agent": (recorded(calls=["two"]), {LOST}),
+    "a reply's message gone": (recorded([*ONE[:-1], *TWO, P1, P2]), {LOST}),
+    "a post gone": (recorded(SOUND[:-1]), {LOST}),
+    "an event gone": (recorded(events=lambda e: e[1:]), {LOST}),
+    "no turn_complete": (recorded(events=lambda e: e[:-1]), {LOST}),
+    "a hole in seq": (on_wire(lambda w: [w[0], *w[2:]]), {LOST}),
+    "missed events": (told(Missed(1)), {LOST}),
+    "one seq for two events": (
+        on_wire(lambda w: [w[0], *resumed(0), replace(w[0], message_id="x"), *w[1:]]),
+        {LOST},
+    ),
+    "the agent asked twice": (recorded(calls=["one", "one", "two"]), {CALLED_TWICE}),
+    "a post under two ids": (recorded([*SOUND, replace(P1, message_id="x")]), {DUPLICATED}),
+    "a reply under two ids": (recorded([*SOUND, replace(ONE[1], message_id="x")]), {DUPLICATED}),
+    "an input under two ids": (recorded([*SOUND, replace(TWO[0], message_id="x")]), {DUPLICATED}),
+    "an event under two seqs": (recorded(events=lambda e: [e[0], *e]), {DUPLICATED}),
+    "two turn_completes": (
+        recorded(events=lambda e: [*e, replace(e[-1], message_id="x")]),
+        {DUPLICATED},
+    ),
+    "a frame sent twice": (on_wire(lambda w: [w[0], *w]), {DUPLICATED}),
+    "a replay of what was acked": (on_wire(lambda w: [*w[:3], *resumed(3), *w[2:]]), {DUPLICATED}),
+    "accepted as a second turn": (
+        on_wire(lambda w: [*w, Accepted("one", "x", "main")]),
+        {DUPLICATED},
+    ),
+    "inputs swapped": (recorded(TWO_SHOWN_FIRST), {REORDERED}),
+    "calls swapped": (recorded(calls=["two", "one"]), {REORDERED}),
+    "posts swapped": (recorded([*ONE, *TWO, P2, P1]), {REORDERED}),
+    "events unlike the history": (recorded(events=lambda e: [e[1], e[0], *e[2:]]), {REORDERED}),
+    "turn_complete too early": (
+        recorded(events=lambda e: [e[LAST], *e[:LAST], e[-1]]),
+        {REORDERED},
+    ),
+    "turn_completes swapped": (recorded(events=lambda e: [*e[:-2], e[-1], e[-2]]), {REORDERED}),
+    "a late transcript": (recorded(TWO_SHOWN_FIRST, spoken=True), {LATE_TRANSCRIPT}),
+    "speech answered out of turn": (
+        recorded([*TWO, *ONE, P1, P2], spoken=True),
+        {LATE_TRANSCRIPT, REORDERED},
+    ),
+    "an event in the wrong conversation": (
+        recorded(events=lambda e: [replace(e[0], conversation="other"), *e[1:]]),
+        {LOST, MISDELIVERED},
+    ),
+    "somebody else's event": (
+        recorded(events=lambda e: [*e, replace(e[0], message_id="x", conversation="other")]),
+        {MISDELIVERED},
+    ),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_checker_counts(case):
+    record, kinds = CASES[case]
+    assert {kind for kind, _ in check(record)} == kinds
+    outcome = Outcome(record, Counter(), 0, False, "")
+    assert report(Plan(), outcome)[1] == (kinds <= {LATE_TRANSCRIPT})
+
+
+def test_a_stuck_run_fails():
+    assert not report(Plan(), Outcome(recorded(), Counter(), 0, True, ""))[1]
