@@ -94,7 +94,7 @@ class Ping(Frame, tag="ping"):
     pass
 
 
-ClientFrame = Text | AudioStart | AudioEnd | Cancel | Ack | Reconnect | Ping
+ClientFrame = Text | AudioStart | AudioEnd | Cancel | Ack | Seen | Reconnect | Ping
 
 
 # Server to client, queued

@@ -61,6 +61,7 @@ def frames(owner, event):
         "audio_end": ({}, []),
         "cancel": ({"turn_id": event["turn_id"]}, ["unknown_turn"]),
         "ack": ({"message_id": event["message_id"]}, []),
+        "seen": ({"message_id": event["message_id"]}, []),
         "ping": ({}, ["pong"]),
         "reconnect": ({"session_id": owner.session_id}, ["session_expired", "ready"]),
     }

@@ -20,6 +20,7 @@ from stayline.protocol import (
     Id,
     Ping,
     Reconnect,
+    Seen,
 )
 from stayline.web.auth import GATE, SOCKET_PATH
 from stayline.web.call import Call, Routes, Who
@@ -131,7 +132,7 @@ class _Reader:
             if self._within_rate():
                 link.send(error_frame(refusal, _client_msg_id(data, depth)))
             return
-        if not self._within_rate(is_ack=isinstance(frame, Ack)):
+        if not self._within_rate(is_ack=isinstance(frame, Ack | Seen)):
             return
         match frame:
             case Ack():
@@ -139,6 +140,8 @@ class _Reader:
                     link.ack(frame.seq, frame.message_id)
                 except Refusal as refusal:
                     link.send(error_frame(refusal))
+            case Seen():
+                pass
             case Ping():
                 link.send(await self._services.hub.pong(link))
             case Reconnect():
@@ -153,8 +156,8 @@ class _Reader:
         await self._inputs.add(item, size)
 
     def _within_rate(self, *, is_ack: bool = False) -> bool:
-        # Each event earns an ack and a pong, however fast the server sends them.
-        if is_ack and self._acks < 2 * self._link.last_seq:
+        # Each event earns an ack, a `seen` and a pong, however fast the server sends them.
+        if is_ack and self._acks < 3 * self._link.last_seq:
             self._acks += 1
             return True
         rate, now = self._services.limits.frames_per_second, time.monotonic()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from aiohttp import web
+from msgspec import json
 
 _TYPES = {
     ".html": "text/html; charset=utf-8",
@@ -20,6 +21,8 @@ _POLICY = (
     "media-src 'self' blob:; connect-src 'self'; worker-src 'self'; manifest-src 'self'; "
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
+_WORKER = "/sw.js"
+_WORKER_BLANK = b'{ version: "", files: [""] }'
 
 
 def pwa_folder() -> Path:
@@ -37,24 +40,37 @@ class _File:
     tag: str
 
 
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:20]
+
+
+def _file(suffix: str, data: bytes) -> _File:
+    return _File(_TYPES[suffix], data, gzip.compress(data), f'W/"{_digest(data)}"')
+
+
 class StaticFiles:
     """Read once: a request's path is only ever a key, never a place on disk."""
 
     def __init__(self, folder: Path) -> None:
-        self._files: dict[str, _File] = {}
-        for path in sorted(folder.rglob("*")):
-            if path.suffix in _TYPES:
-                data = path.read_bytes()
-                tag = f'W/"{hashlib.sha256(data).hexdigest()[:20]}"'
-                file = _File(_TYPES[path.suffix], data, gzip.compress(data), tag)
-                self._files[f"/{path.relative_to(folder).as_posix()}"] = file
+        self._files = {
+            f"/{path.relative_to(folder).as_posix()}": _file(path.suffix, path.read_bytes())
+            for path in sorted(folder.rglob("*"))
+            if path.suffix in _TYPES
+        }
         self._files["/"] = self._files["/index.html"]
+        self._version = _digest(json.encode({path: file.tag for path, file in self._files.items()}))
+        app = {"version": self._version, "files": [path for path in self._files if path != _WORKER]}
+        worker = self._files[_WORKER].plain.replace(_WORKER_BLANK, json.encode(app))
+        self._files[_WORKER] = _file(".js", worker)
 
     @property
     def paths(self) -> list[str]:
         return list(self._files)
 
     async def serve(self, request: web.Request) -> web.Response:
+        # A service worker that installs while the server is updated must not get some of each.
+        if request.headers.get("Stayline-Version", self._version) != self._version:
+            return web.Response(status=409, headers={"Cache-Control": "no-store"})
         file = self._files[request.path]
         headers = {
             "Content-Type": file.content_type,
