@@ -11,9 +11,7 @@ from dataclasses import dataclass
 from aiohttp import web
 
 from stayline.access import Access
-from stayline.agents.base import Agent
-from stayline.agents.builtin import BuiltinAgent
-from stayline.agents.openai import OpenAIAgent
+from stayline.agents.factory import make_agent
 from stayline.delivery.announcer import Announcer
 from stayline.delivery.audio_urls import AudioUrls
 from stayline.delivery.hub import Hub
@@ -57,10 +55,10 @@ async def running_server(
     """Serve until the block ends, then let turns finish and tell clients to come back."""
     async with AsyncExitStack() as stack:
         # What fails quickly comes before the models, which take seconds to load.
-        agent = make_agent(settings)
-        stack.push_async_callback(agent.close)
         store = await open_store(settings, clock, serving=True)
         stack.push_async_callback(store.close)
+        agent = await make_agent(settings, store)
+        stack.push_async_callback(agent.close)
         listener = stack.enter_context(_bind(settings.host, settings.port))
         if hearing is None:
             hearing = load_hearing(settings)
@@ -116,24 +114,6 @@ async def running_server(
             await upkeep.cancel()
             await site.stop()
             await services.hub.close(CLOSE_RESTARTING, "The server is restarting. Come back.")
-
-
-def make_agent(settings: Settings) -> Agent:
-    if settings.agent == "builtin":
-        if settings.agent_url:
-            raise SetupError("--agent-url is set, but --agent is builtin. Add --agent openai.")
-        return BuiltinAgent()
-    if not settings.agent_url:
-        raise SetupError(
-            f"--agent {settings.agent} needs --agent-url, such as http://127.0.0.1:11434/v1."
-        )
-    return OpenAIAgent(
-        settings.agent_url,
-        settings.agent_model,
-        settings.agent_token,
-        system_prompt=settings.system_prompt,
-        timeout=settings.agent_timeout,
-    )
 
 
 def load_hearing(settings: Settings) -> Hearing:

@@ -1,0 +1,1 @@
+"""OpenClaw, over its gateway protocol or its chat endpoint, and Nanoclaw."""

@@ -1,0 +1,214 @@
+"""Follows one run on the gateway to its end, over as many links as that takes."""
+
+import asyncio
+import time
+from contextlib import aclosing, suppress
+from typing import Any
+
+from stayline.agents.base import AgentError, AgentInterrupted, AgentRequest, Reply
+from stayline.agents.openclaw.connection import Connection
+from stayline.agents.openclaw.frames import History, RunEvent, RunStatus
+from stayline.agents.openclaw.link import Events, Link, LinkLost, Refused
+from stayline.agents.openclaw.reply_text import ReplyText
+from stayline.agents.openclaw.transcript import State, Trace, has_start, trace_of
+
+# The gateway remembers an idempotency key for five minutes, and only in memory.
+_KEY_REMEMBERED_SECONDS = 240
+_RECONNECT_SECONDS = 60
+_POLL_SECONDS = 3
+_ABORT_SECONDS = 5
+_PAGES = (20, 1000)
+_LONGEST_ROW = 500_000
+_ENDS: dict[str, State] = {"final": "done", "aborted": "aborted", "error": "error"}
+
+
+class Run:
+    def __init__(
+        self, connection: Connection, request: AgentRequest, key: str, message: str, timeout: float
+    ) -> None:
+        self._connection = connection
+        self._id = request.turn_id
+        self._said_at = request.said_at
+        self._key = key
+        self._message = message
+        self._timeout = timeout
+        self._text = ReplyText()
+        self._acknowledged = False
+        self._heard_at = time.monotonic()
+
+    async def follow(self, *, sent_before: bool) -> Reply:
+        link = await (self._reconnect() if sent_before else self._connection.link())
+        while True:
+            try:
+                with link.watch(self._id, self._key) as events:
+                    async with aclosing(self._listen(link, events, sent_before)) as outputs:
+                        async for output in outputs:
+                            if output:
+                                yield output
+                return
+            except LinkLost:
+                sent_before = True
+                link = await self._reconnect()
+            except Refused as refusal:
+                said = self._connection.quote(refusal.failure.message)
+                raise (AgentInterrupted if sent_before or self._acknowledged else AgentError)(
+                    "agent_rejected",
+                    f"OpenClaw refused the request{said}. "
+                    "Check --agent-model and --guest-agent, and see its log.",
+                ) from None
+            except TimeoutError:
+                with suppress(AgentError, TimeoutError):
+                    await asyncio.wait_for(self.abort(), _ABORT_SECONDS)
+                raise AgentInterrupted(
+                    "agent_timeout",
+                    f"OpenClaw was silent for {self._timeout:g} seconds. "
+                    "Ask again, or raise --agent-timeout.",
+                ) from None
+
+    async def abort(self) -> None:
+        """With its id, so that other clients' runs in the session go on."""
+        params = {"sessionKey": self._key, "runId": self._id}
+        # Twice, because a link may turn out to be dead only when it is used.
+        for _ in range(2):
+            with suppress(LinkLost):
+                with suppress(Refused):
+                    await (await self._connection.link()).call("chat.abort", params, object)
+                return
+
+    async def _listen(self, link: Link, events: Events, sent_before: bool) -> Reply:
+        if sent_before:
+            trace = await self._look_up(link)
+            if trace.state == "unknown" and self._may_send_again(link):
+                trace = await self._send(link)
+        else:
+            trace = await self._send(link)
+        yield self._text.advance(trace.text)
+        while trace.state == "running":
+            trace = await self._news(link, await self._next(events))
+            yield self._text.advance(trace.text)
+        if trace.usage:
+            yield trace.usage
+        if trace.state != "done":
+            raise self._failure(trace)
+
+    def _may_send_again(self, link: Link) -> bool:
+        """True if this gateway would know the key, had the first send arrived after all."""
+        age = time.time() - self._said_at
+        return not self._acknowledged and 0 <= age < min(link.uptime, _KEY_REMEMBERED_SECONDS)
+
+    async def _send(self, link: Link) -> Trace:
+        params = {
+            "sessionKey": self._key,
+            "message": self._message,
+            "idempotencyKey": self._id,
+            # By default a message joins another client's run, and the answer goes to them.
+            "queueMode": "followup",
+            "deliver": False,
+        }
+        answer = await link.call("chat.send", params, RunStatus, self._timeout)
+        self._acknowledged = True
+        return Trace("running") if answer.status == "started" else await self._look_up(link)
+
+    async def _next(self, events: Events) -> RunEvent | None:
+        """None after a quiet spell."""
+        left = self._heard_at + self._timeout - time.monotonic()
+        try:
+            async with asyncio.timeout(min(left, _POLL_SECONDS)):
+                event = await events.get()
+        except TimeoutError:
+            if left <= _POLL_SECONDS:
+                raise
+            return None
+        if event is None:
+            raise LinkLost
+        self._heard_at = time.monotonic()
+        return event
+
+    async def _news(self, link: Link, event: RunEvent | None) -> Trace:
+        if event is None:
+            return await self._look_up(link)
+        if event.run_id != self._id:
+            # It may be the answer to our message, if that had to wait.
+            return await self._look_up(link) if event.state in _ENDS else Trace("running")
+        if event.starts_tool:
+            await self._look_up(link)
+        text = event.message.text if event.message else ""
+        if event.state not in _ENDS:
+            return Trace("running", text=text)
+        if event.state == "error":
+            return Trace("error", error=event.error_message)
+        if event.state == "final" and not text:
+            # The agent chose silence, or the message was put in a queue.
+            return await self._look_up(link)
+        ended = Trace("length" if event.stop_reason == "length" else _ENDS[event.state], text=text)
+        # Only the transcript has token counts, and they are not worth losing a reply for.
+        with suppress(LinkLost, Refused, AgentError, TimeoutError):
+            ended.usage = (await self._read_transcript(link)).usage
+        return ended
+
+    async def _look_up(self, link: Link) -> Trace:
+        trace = await self._read_transcript(link)
+        if trace.state not in ("unknown", "unfinished"):
+            return trace
+        params = {"runId": self._id, "timeoutMs": 0}
+        answer = await link.call("agent.wait", params, RunStatus, self._timeout)
+        if answer.status == "pending":
+            return Trace("running")
+        if answer.status == "error":
+            return Trace("error", error=str(answer.error or ""))
+        if answer.status == "ok":
+            # It may have ended since the transcript was read.
+            trace = await self._read_transcript(link)
+            if trace.state in ("unknown", "unfinished"):
+                trace.state = "done"
+                trace.text = answer.terminal_reply.text if answer.terminal_reply else trace.text
+        return trace
+
+    async def _read_transcript(self, link: Link) -> Trace:
+        params: dict[str, Any] = {"sessionKey": self._key, "maxChars": _LONGEST_ROW}
+        for limit in _PAGES:
+            params["limit"] = limit
+            history = await link.call("chat.history", params, History, self._timeout)
+            if has_start(history, self._id) or not history.has_more:
+                break
+        trace = trace_of(history, self._id)
+        if len(trace.preambles) > len(self._text.preambles):
+            self._text.preambles = trace.preambles
+        return trace
+
+    async def _reconnect(self) -> Link:
+        deadline = min(time.monotonic() + _RECONNECT_SECONDS, self._heard_at + self._timeout)
+        pause = 0.05
+        cause = self._connection.unreachable()
+        while time.monotonic() < deadline:
+            await asyncio.sleep(pause)
+            pause = min(pause * 2, 2)
+            try:
+                return await self._connection.link()
+            except AgentError as error:
+                cause = error
+        raise AgentInterrupted(
+            "agent_disconnected",
+            f"The link to OpenClaw was lost, and it may have acted on your request. {cause}",
+        )
+
+    def _failure(self, trace: Trace) -> AgentInterrupted:
+        match trace.state:
+            case "error":
+                said = self._connection.quote(trace.error)
+                return AgentInterrupted(
+                    "agent_failed", f"OpenClaw's run failed{said}. See its log, and ask again."
+                )
+            case "aborted":
+                return AgentInterrupted(
+                    "agent_aborted", "The run was stopped in OpenClaw. Ask again if you need to."
+                )
+            case "length":
+                return AgentInterrupted(
+                    "agent_cut_short", "The model reached its length limit. Ask it to go on."
+                )
+        return AgentInterrupted(
+            "agent_forgot",
+            "OpenClaw restarted, or no longer knows this turn. It may have acted on your request, "
+            "so that was not sent again. Ask again if you need to.",
+        )

@@ -1,0 +1,76 @@
+"""Which of OpenClaw's agents and sessions a turn goes to, and what the agent is told."""
+
+import hashlib
+import re
+from urllib.parse import quote
+
+from stayline.agents.base import AgentError, AgentRequest
+from stayline.agents.chat_prompt import Message, chat_messages
+from stayline.errors import SetupError
+
+SPEAKING = (
+    "Your reply is read aloud on a phone, so use short plain sentences and no Markdown. "
+    "The user's words may hold speech recognition errors. <!-- MORE --> starts a new message."
+)
+
+_AGENT_ID = re.compile(r"[a-z0-9][a-z0-9_-]{0,63}")
+# The gateway takes keys of 512 characters, with the agent's id and the count of resets.
+_LONGEST_NAME = 400
+
+
+class Sessions:
+    def __init__(self, owner_agent: str | None, guest_agent: str | None) -> None:
+        self.owner = _configured(owner_agent or "main", "--agent-model")
+        self.guest = _configured(guest_agent, "--guest-agent") if guest_agent else None
+        if self.guest == self.owner:
+            raise SetupError(
+                "--guest-agent names the owner's own agent, whose memory and tools guests would "
+                "get. Give guests an agent of their own."
+            )
+
+    def agent_for(self, request: AgentRequest) -> str:
+        if request.guest:
+            if self.guest is None:
+                raise AgentError(
+                    "no_guest_agent",
+                    "Guests and rooms are not served, because the owner's agent would share its "
+                    "memory and tools. The owner can name a separate one with --guest-agent.",
+                )
+            return self.guest
+        if agent := _agent_id(request.agent_id or self.owner):
+            return agent
+        raise AgentError(
+            "agent_not_found",
+            "The agent_id is not an OpenClaw agent's id: up to 64 letters, digits, - and _.",
+        )
+
+    def key_for(self, request: AgentRequest) -> str:
+        return f"agent:{self.agent_for(request)}:{session_name(request)}"
+
+
+def session_name(request: AgentRequest) -> str:
+    """Fit for a header, and without colons, which make a key a cron job's, thread's or group's."""
+    name = quote(request.conversation, safe="@+").lower()
+    if len(name) > _LONGEST_NAME:
+        name = f"{name[: _LONGEST_NAME - 65]}={hashlib.sha256(name.encode()).hexdigest()}"
+    return f"{name}~r{request.resets}" if request.resets else name
+
+
+def briefed(system_prompt: str, request: AgentRequest) -> list[Message]:
+    """A system message, and the user's words."""
+    origin = f"Stayline conversation {request.conversation}, turn_id {request.turn_id}."
+    messages = chat_messages(f"{origin} {system_prompt}", request)
+    return [messages[0], messages[-1]]
+
+
+def _agent_id(name: str) -> str | None:
+    bare = name.strip().lower().removeprefix("openclaw/")
+    return bare if _AGENT_ID.fullmatch(bare) else None
+
+
+def _configured(name: str, flag: str) -> str:
+    agent = _agent_id(name)
+    # On the chat endpoint "default" stands for whichever agent that is, usually the owner's.
+    if agent is None or agent == "default":
+        raise SetupError(f"{flag} must be an agent's id, as `openclaw agents list` shows it.")
+    return agent
