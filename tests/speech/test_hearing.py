@@ -102,6 +102,7 @@ async def test_a_request_may_name_only_a_language_that_the_model_hears():
     hearing = shared_hearing()
     assert (hearing.description, hearing.languages) == ("tiny.en", ("en",))
     assert await hearing.transcribe(silence(1), "en-GB") == ""
+    assert words(await hearing.transcribe(say(REQUEST), "auto")) == words(REQUEST)
     with pytest.raises(Refusal, match="cannot hear the language 'de'"):
         await hearing.transcribe(silence(1), "de")
 

@@ -2,6 +2,8 @@
 
 import re
 
+from stayline.speech.recognizer import AUTO
+
 # A 700 ms pause for thought, on top of the gap that words have between them anyway.
 # Whisper puts a full stop after half a sentence too, so punctuation cannot make this shorter.
 SHORTEST_PAUSE_SECONDS = 1.15
@@ -21,6 +23,7 @@ _LEADS_ON = {
 
 def closing_pause_seconds(text: str, language: str) -> float:
     last_word = _LAST_WORD.search(text[-40:].lower())
-    leads_on = last_word is not None and last_word[1] in _LEADS_ON.get(language, "").split()
+    known = " ".join(_LEADS_ON.values()) if language == AUTO else _LEADS_ON.get(language, "")
+    leads_on = last_word is not None and last_word[1] in known.split()
     unfinished = leads_on or _TRAILS_OFF.search(text)
     return UNFINISHED_PAUSE_SECONDS if unfinished else SHORTEST_PAUSE_SECONDS

@@ -13,7 +13,7 @@ from stayline.speech.activity import ActivityDetector
 from stayline.speech.decoding import RATE, PcmStream, Samples
 from stayline.speech.listener import Listener
 from stayline.speech.models import MULTILINGUAL_WHISPER, PACKAGED_WHISPER, whisper_path
-from stayline.speech.recognizer import Recognizer
+from stayline.speech.recognizer import AUTO, Recognizer
 from stayline.speech.transcription import Transcription
 from stayline.speech.utterance import Utterance
 from stayline.speech.worker import Worker
@@ -26,17 +26,17 @@ class Hearing:
 
     def __init__(self, model: str | None, language: str, download_dir: Path) -> None:
         self._language = _primary(language)
-        if self._language not in WHISPER_LANGUAGES:
+        if self._language not in (AUTO, *WHISPER_LANGUAGES):
             raise SetupError(
                 f"Whisper knows no language {language!r}. "
-                "Give --language a code such as en, de, es, fr or zh."
+                "Give --language a code such as en, de, es, fr or zh, or auto."
             )
         model = model or (PACKAGED_WHISPER if self._language == "en" else MULTILINGUAL_WHISPER)
         folder = whisper_path(model, download_dir)
         self._recognizer = Recognizer(folder, short_window=model == PACKAGED_WHISPER)
         self.description = Path(model).name or folder.resolve().name
         self.languages = self._recognizer.languages
-        if self._language not in self.languages:
+        if self._language not in (AUTO, *self.languages):
             raise SetupError(
                 f"The speech model {self.description} hears only English, not {language!r}. "
                 f"Leave out --stt-model, or choose a multilingual one: {MULTILINGUAL_WHISPER}."
@@ -97,10 +97,13 @@ class Hearing:
 
     def _transcription(self, language: str | None) -> Transcription:
         code = _primary(language) if language else self._language
-        if code not in self.languages:
+        if code not in (AUTO, *self.languages):
             message = f"The speech model {self.description} cannot hear the language {code[:20]!r}."
             raise Refusal("bad_language", message)
-        return Transcription(self._recognizer, self._worker, code)
+        only_one = len(self.languages) == 1
+        return Transcription(
+            self._recognizer, self._worker, self.languages[0] if only_one else code
+        )
 
 
 def _primary(language: str) -> str:

@@ -11,6 +11,9 @@ from faster_whisper.transcribe import get_compression_ratio, get_suppressed_toke
 from stayline.errors import SetupError
 from stayline.speech.decoding import RATE, Samples
 
+# As a language: Whisper decides, for each piece.
+AUTO = "auto"
+
 _BEAM = 5
 _PEAK = 0.25
 _FULL_WINDOW_SECONDS = 30
@@ -51,7 +54,10 @@ class Recognizer:
             if sure and not _repeats_itself(text):
                 return _if_words(text)
         lazy_segments, _ = self._whisper.transcribe(
-            samples, language, beam_size=_BEAM, condition_on_previous_text=False
+            samples,
+            None if language == AUTO else language,
+            beam_size=_BEAM,
+            condition_on_previous_text=False,
         )
         segments = list(lazy_segments)
         text = "".join(segment.text for segment in segments)
@@ -76,13 +82,17 @@ class Recognizer:
             window = min(window, max(_SHORTEST_WINDOW_SECONDS, seconds + _PADDING_SECONDS))
         features = whisper.feature_extractor(samples)[:, :-1]
         padding = window * whisper.frames_per_second - features.shape[1]
+        encoded = whisper.encode(np.pad(features, ((0, 0), (0, padding))))
+        if language == AUTO and whisper.model.is_multilingual:
+            [[(likeliest, _), *_]] = whisper.model.detect_language(encoded)
+            language = likeliest.strip("<|>")
         tokenizer = Tokenizer(
             whisper.hf_tokenizer, whisper.model.is_multilingual, "transcribe", language
         )
         prompt = whisper.get_prompt(tokenizer, [], without_timestamps=True)
         most_tokens = min(whisper.max_length // 2, (seconds + 1) * _TOKENS_PER_SECOND)
         [result] = whisper.model.generate(
-            whisper.encode(np.pad(features, ((0, 0), (0, padding)))),
+            encoded,
             [prompt],
             beam_size=beam,
             # CTranslate2 generates at most half of max_length.
