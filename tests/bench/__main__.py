@@ -5,6 +5,7 @@ from importlib import import_module
 
 BENCHMARKS = {
     "chaos": "tests.bench.chaos.command",
+    "delivery": "tests.bench.delivery.command",
 }
 
 if __name__ == "__main__":

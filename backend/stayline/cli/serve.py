@@ -26,7 +26,7 @@ def serve(settings: Settings) -> None:
     else:
         import uvloop
 
-        _allow_many_sockets()
+        allow_many_sockets()
         uvloop.run(_serve(settings))
 
 
@@ -68,7 +68,7 @@ def _stop_on_signal() -> asyncio.Event:
     return stop
 
 
-def _allow_many_sockets() -> None:
+def allow_many_sockets() -> None:
     import resource
 
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)

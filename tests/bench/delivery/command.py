@@ -1,0 +1,106 @@
+"""`./run.sh bench delivery`."""
+
+import statistics
+from functools import partial
+
+import click
+import uvloop
+
+from stayline.cli.serve import allow_many_sockets
+from tests.bench.delivery import scenarios, targets
+from tests.bench.report import print_table, verdict
+
+SERVERS = {
+    "Stayline": targets.stayline,
+    "python-socketio": partial(targets.peer, "socketio"),
+    "bare aiohttp": partial(targets.peer, "bare"),
+}
+PARTS = ("rate", "memory", "resume", "history")
+
+
+@click.command()
+@click.option("--only", type=click.Choice(PARTS), multiple=True, help="Run just these parts.")
+@click.option("--seconds", default=5.0, show_default=True, help="Of each throughput round.")
+@click.option("--rounds", default=3, show_default=True)
+@click.option("--sessions", default=10_000, type=click.IntRange(2000, 50_000), show_default=True)
+@click.option("--stored", default=1_000_000, type=click.IntRange(1000), show_default=True)
+def main(only, **sizes):
+    """Delivery beside python-socketio, which stores nothing, and bare aiohttp."""
+    allow_many_sockets()
+    uvloop.run(_run(only or PARTS, **sizes))
+
+
+async def _run(parts, seconds, rounds, sessions, stored):
+    rows = []
+    if "rate" in parts:
+        rows += await _rate(seconds, rounds)
+    if "memory" in parts:
+        rows += await _memory(sessions)
+    if "resume" in parts:
+        rows += await _resume(sessions, rounds)
+    if "history" in parts:
+        rows += await _history(stored)
+    print_table(("Figure", "Measured", "Against", "Ratio", "Target", ""), rows)
+
+
+async def _rate(seconds, rounds):
+    results = {name: [] for name in SERVERS}
+    for _ in range(rounds):
+        for name, start in SERVERS.items():
+            async with start() as server:
+                results[name].append(await scenarios.throughput(server, seconds))
+    rates, rows = {}, []
+    for name, runs in results.items():
+        each, shares, _ = zip(*runs, strict=True)
+        rates[name] = statistics.median(each)
+        spread = f"{min(each):,.0f} to {max(each):,.0f}"
+        rows.append((name, f"{rates[name]:,.0f}", spread, f"{max(shares):.0%}"))
+        if name != "bare aiohttp" and max(shares) > 0.8:
+            click.echo(f"The load generator may have limited {name}: distrust its figure.")
+    print_table(("Server", "Messages a second", "Range", "Generator's use of a core"), rows)
+    ours, theirs = rates["Stayline"], rates["python-socketio"]
+    cells = f"{ours:,.0f}", f"{theirs:,.0f} (python-socketio)"
+    return [("Delivered and acked a second", *cells, *verdict(ours / theirs, at_least=1.0))]
+
+
+async def _memory(sessions):
+    sizes = {}
+    for name, start in SERVERS.items():
+        async with start() as server:
+            sizes[name] = await scenarios.idle_memory(server, sessions)
+    ours, theirs, bare = sizes.values()
+    cells = f"{ours:.1f} KiB", f"{theirs:.1f} KiB (python-socketio; bare {bare:.1f})"
+    return [(f"An idle session, at {sessions:,}", *cells, *verdict(ours / theirs, at_most=0.8))]
+
+
+async def _resume(sessions, rounds):
+    times = {sessions: [], sessions // 10: []}
+    for count in [*times] * rounds:
+        async with targets.stayline() as server:
+            seconds, incomplete = await scenarios.resume_at_once(server, count)
+        if incomplete:
+            raise click.ClickException(f"{incomplete} of {count} sessions lost events.")
+        times[count].append(seconds)
+    many, few = map(statistics.median, times.values())
+    cells = f"{many:.2f} s, none lost", f"{few:.2f} s ({sessions // 10:,})"
+    return [(f"{sessions:,} resuming at once", *cells, *verdict(many / few, at_most=12))]
+
+
+async def _history(stored):
+    middles = []
+
+    async def fill(count, folder):
+        middles.append(await scenarios.fill_history(folder, count))
+
+    async with (
+        targets.stayline(partial(fill, stored)) as large,
+        targets.stayline(partial(fill, 1000)) as small,
+    ):
+        many, few = await scenarios.step_times([large, small], middles, rounds=100)
+    return [
+        (
+            *(f"{step}, {stored:,} stored", f"{many[step] * 1000:.2f} ms"),
+            *(f"{few[step] * 1000:.2f} ms (1,000)", *verdict(many[step] / few[step], at_most=1.5)),
+        )
+        for step in many
+    ]
