@@ -19,7 +19,6 @@ from tests.bench.chaos.agent import reply_to
 from tests.bench.chaos.checker import (
     CALLED_TWICE,
     DUPLICATED,
-    LATE_TRANSCRIPT,
     LOST,
     MISDELIVERED,
     REORDERED,
@@ -165,10 +164,10 @@ CASES = {
         {REORDERED},
     ),
     "turn_completes swapped": (recorded(events=lambda e: [*e[:-2], e[-1], e[-2]]), {REORDERED}),
-    "a late transcript": (recorded(TWO_SHOWN_FIRST, spoken=True), {LATE_TRANSCRIPT}),
+    "a late transcript": (recorded(TWO_SHOWN_FIRST, spoken=True), {REORDERED}),
     "speech answered out of turn": (
         recorded([*TWO, *ONE, P1, P2], spoken=True),
-        {LATE_TRANSCRIPT, REORDERED},
+        {REORDERED},
     ),
     "an event in the wrong conversation": (
         recorded(events=lambda e: [replace(e[0], conversation="other"), *e[1:]]),
@@ -186,7 +185,7 @@ def test_the_checker_counts(case):
     record, kinds = CASES[case]
     assert {kind for kind, _ in check(record)} == kinds
     outcome = Outcome(record, Counter(), 0, False, "")
-    assert report(Plan(), outcome)[1] == (kinds <= {LATE_TRANSCRIPT})
+    assert report(Plan(), outcome)[1] == (not kinds)
 
 
 def test_a_stuck_run_fails():

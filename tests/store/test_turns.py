@@ -191,3 +191,12 @@ async def test_audio_is_kept_until_its_one_transcript_or_the_turns_end(store, fi
     assert await store.record_transcript("t", "late", [said("late")]) == (first or "")
     assert (await store.turn_audio("t"), (await store.turn("t")).text) == (None, first)
     assert await history_texts(store) == ([first] if first else [])
+
+
+async def test_the_first_unheard_turn_is_the_oldest_without_a_text(store):
+    await accept(store, "typed")
+    for name in "ab":
+        await store.accept_turn(new_turn(name, source="audio"), None, b"sound", [])
+    assert (await store.first_unheard("main"), await store.first_unheard("other")) == ("a", None)
+    await store.record_transcript("a", "", [])
+    assert await store.first_unheard("main") == "b"

@@ -108,3 +108,14 @@ async def test_hands_free_silence_is_not_kept_and_hits_no_limit(serve):
     await back.send("audio_start", **start)
     await back.stream(pcm16(np.concatenate([say(SENTENCE), silence(3)])))
     assert words((await back.until("final_transcript"))["text"]) == words(SENTENCE)
+
+
+async def test_what_is_typed_right_behind_speech_appears_behind_it(line):
+    phone = await line.connect()
+    await phone.upload(encode(say(SENTENCE), "ogg"), "ogg", client_msg_id="1")
+    await phone.upload(pcm16(say("Thank you.")), client_msg_id="2")
+    await phone.send("text", content="Typed", client_msg_id="3")
+    await phone.until("turn_complete", client_msg_id="3")
+
+    for inputs in (phone.all("final_transcript", "user_message"), await line.history()):
+        assert [m["client_msg_id"] for m in inputs if "client_msg_id" in m] == ["1", "2", "3"]

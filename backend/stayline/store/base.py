@@ -211,6 +211,10 @@ class Store(ABC):
     async def turn_audio(self, turn_id: str) -> bytes | None: ...
 
     @abstractmethod
+    async def first_unheard(self, conversation: str) -> str | None:
+        """The id of its oldest unfinished turn that has no text yet."""
+
+    @abstractmethod
     async def record_transcript(self, turn_id: str, text: str, posts: Sequence[Post]) -> str:
         """Set an unfinished turn's text, drop its audio and publish `posts`, unless it has a text
         already. Return its text, or "" if it ended without one."""

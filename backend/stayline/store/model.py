@@ -14,6 +14,8 @@ REMEMBER_SECONDS = 7 * 24 * 3600
 PAGE_BYTES = 512 * 1024
 # The record through which commands find the server that was started last.
 ADDRESS = ("server", "address")
+# By port: the certificate that commands trust for the server there, or nothing for plain HTTP.
+TRUST = "trust"
 
 
 class Retention(Struct, frozen=True, kw_only=True):

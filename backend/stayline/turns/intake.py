@@ -15,6 +15,10 @@ from stayline.store.model import OWNER, Notice, Post, Source, Turn, TurnEnded, T
 from stayline.tasks import Tasks, wait_for
 
 _RECHECK_SECONDS = 2
+_ORDER_POLL_SECONDS = 0.05
+
+# Speech as it was followed or decoded, or typed words.
+_Heard = Listener | Samples | str
 
 
 class Intake:
@@ -60,7 +64,10 @@ class Intake:
     async def accept_text(self, turn: Turn, text: str) -> Turn:
         """Return the turn that its client_msg_id names, which may be an earlier one."""
         check_text(text, self._limits.text_bytes)
-        return await self._accept(turn, text, None, [input_post(turn, text)])
+        if await self._store.first_unheard(turn.conversation) is None:
+            return await self._accept(turn, text, None, [input_post(turn, text)])
+        # Speech ahead of it is still being recognised. Stored as unheard, it is published next.
+        return await self._accept_unheard(turn, text.encode(), text)
 
     async def decode(self, turn: Turn, data: bytes) -> Samples:
         """A file is decoded before it is accepted, so that one that is no audio is refused."""
@@ -71,22 +78,7 @@ class Intake:
     async def accept_audio(self, turn: Turn, data: bytes, audio: Listener | Samples) -> Turn:
         """Like `accept_text`. `audio` is the data decoded, or the listener that followed it."""
         turn.accepted_at = self._clock()
-        stored = asyncio.Event()
-        # Recognition starts while the audio is being stored, and not when the turn's time comes.
-        hearing = self._being_heard[turn.turn_id] = self._tasks.spawn(
-            self._hear(turn, audio, stored)
-        )
-        hearing.add_done_callback(lambda _: self._being_heard.pop(turn.turn_id))
-        if isinstance(audio, Listener):
-            hearing.add_done_callback(lambda _: audio.close())
-        accepted = None
-        try:
-            accepted = await self._accept(turn, None, data, [])
-        finally:
-            if accepted is None or accepted.turn_id != turn.turn_id:
-                hearing.cancel()
-        stored.set()
-        return accepted
+        return await self._accept_unheard(turn, data, audio)
 
     async def text_of(self, state: TurnState) -> str:
         """The turn's words; empty if there was no speech."""
@@ -120,17 +112,39 @@ class Intake:
         records = [last_active(turn.conversation)] if by_owner else []
         return await self._store.accept_turn(turn, text, audio, posts, records)
 
-    async def _hear(
-        self, turn: Turn, audio: Listener | Samples | None, stored: asyncio.Event | None
-    ) -> str:
-        if audio is None:
-            audio = await self.decode(turn, await self._store.turn_audio(turn.turn_id) or b"")
+    async def _accept_unheard(self, turn: Turn, data: bytes, audio: _Heard) -> Turn:
+        stored = asyncio.Event()
+        # Recognition starts while the audio is being stored, and not when the turn's time comes.
+        hearing = self._being_heard[turn.turn_id] = self._tasks.spawn(
+            self._hear(turn, audio, stored)
+        )
+        hearing.add_done_callback(lambda _: self._being_heard.pop(turn.turn_id))
         if isinstance(audio, Listener):
+            hearing.add_done_callback(lambda _: audio.close())
+        accepted = None
+        try:
+            accepted = await self._accept(turn, None, data, [])
+        finally:
+            if accepted is None or accepted.turn_id != turn.turn_id:
+                hearing.cancel()
+        stored.set()
+        return accepted
+
+    async def _hear(self, turn: Turn, audio: _Heard | None, stored: asyncio.Event | None) -> str:
+        if audio is None:
+            data = await self._store.turn_audio(turn.turn_id) or b""
+            audio = await self.decode(turn, data) if turn.source == "audio" else data.decode()
+        if isinstance(audio, str):
+            text = audio
+        elif isinstance(audio, Listener):
             text = await audio.transcript()
         else:
             text = await self._hearing.transcribe(audio, turn.language)
         if stored:
             await stored.wait()
+        # Inputs appear in the order accepted, though a short one is recognised sooner.
+        while await self._store.first_unheard(turn.conversation) not in (None, turn.turn_id):
+            await asyncio.sleep(_ORDER_POLL_SECONDS)
         posts = [input_post(turn, text)] if text else []
         return await self._store.record_transcript(turn.turn_id, text, posts)
 

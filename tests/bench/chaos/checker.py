@@ -21,8 +21,6 @@ REORDERED = "reordered"
 CALLED_TWICE = "agent calls made twice"
 MISDELIVERED = "misdelivered"
 FAULTS = (LOST, DUPLICATED, REORDERED, CALLED_TWICE, MISDELIVERED)
-# Speech is published once it is recognised. Its turn must still run in the order sent.
-LATE_TRANSCRIPT = "transcripts appeared after later input"
 
 
 @dataclass
@@ -123,8 +121,7 @@ def _check_inputs(where, sent, stored):
     furthest = -1
     for place in (places[name] for name in dict.fromkeys(stored) if name in places):
         if place < furthest:
-            kind = LATE_TRANSCRIPT if sent[place].spoken else REORDERED
-            yield kind, f"{where}: {sent[furthest].text!r} came before {sent[place].text!r}"
+            yield REORDERED, f"{where}: {sent[furthest].text!r} came before {sent[place].text!r}"
         furthest = max(furthest, place)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from tests.bench.chaos.checker import FAULTS, LATE_TRANSCRIPT, check
+from tests.bench.chaos.checker import FAULTS, check
 from tests.bench.chaos.run import PHRASES, Plan, run
 
 _EXAMPLES = 5
@@ -66,7 +66,6 @@ def report(plan, outcome):
         *(f"{counts[kind]} {kind}" for kind in FAULTS),
         f"{len(interrupted)} turns ended interrupted, "
         f"{len(interrupted - set(record.calls))} of them before reaching the agent",
-        f"{counts[LATE_TRANSCRIPT]} {LATE_TRANSCRIPT}",
     ]
     for kind in FAULTS:
         lines += [f"{kind}: {detail}" for found, detail in findings if found == kind][:_EXAMPLES]

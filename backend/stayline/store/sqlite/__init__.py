@@ -202,6 +202,9 @@ class SqliteStore(Store):
     async def turn_audio(self, turn_id: str) -> bytes | None:
         return await self._db.read(turns.audio, turn_id)
 
+    async def first_unheard(self, conversation: str) -> str | None:
+        return await self._db.read(turns.first_unheard, conversation)
+
     async def record_transcript(self, turn_id: str, text: str, posts: Sequence[Post]) -> str:
         return await self._db.write(turns.record_transcript, turn_id, text, posts)
 

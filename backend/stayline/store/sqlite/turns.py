@@ -107,6 +107,15 @@ def audio(tx: Transaction, turn_id: str) -> bytes | None:
     return data
 
 
+def first_unheard(tx: Transaction, conversation: str) -> str | None:
+    turn_id: str | None = tx.value(
+        """SELECT turn_id FROM turns WHERE conversation = ? AND ended_at IS NULL AND text IS NULL
+           ORDER BY position LIMIT 1""",
+        conversation,
+    )
+    return turn_id
+
+
 def record_transcript(tx: Transaction, turn_id: str, text: str, posts: Sequence[Post]) -> str:
     updated = tx.execute(
         "UPDATE turns SET text = ? WHERE turn_id = ? AND text IS NULL AND ended_at IS NULL",
