@@ -1,20 +1,27 @@
 """The one place that wires the parts together."""
 
 import errno
+import logging
 import secrets
 import socket
 import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from aiohttp import web
 
 from stayline.access import Access
+from stayline.addresses import phone_url
 from stayline.agents.factory import make_agent
 from stayline.delivery.announcer import Announcer
 from stayline.delivery.audio_urls import AudioUrls
 from stayline.delivery.hub import Hub
+from stayline.delivery.push import Pusher
+from stayline.delivery.push_endpoints import EndpointRule
+from stayline.delivery.push_sender import PushSender
+from stayline.delivery.push_subscriptions import Subscriptions
 from stayline.delivery.send_policy import SendPolicy
 from stayline.errors import SetupError
 from stayline.protocol import CLOSE_RESTARTING
@@ -23,12 +30,17 @@ from stayline.speech.hearing import Hearing
 from stayline.speech.speaker import Speaker
 from stayline.store import open_store
 from stayline.store.base import ATTACHED_SECONDS
-from stayline.store.model import ADDRESS, Record
+from stayline.store.model import ADDRESS, TRUST, Record
 from stayline.tasks import Tasks
 from stayline.turns.intake import Intake
 from stayline.turns.scheduler import Scheduler
 from stayline.web.application import make_application
 from stayline.web.services import Services
+
+if TYPE_CHECKING:
+    from stayline.tls import Tls
+
+log = logging.getLogger(__name__)
 
 _BACKLOG = 4096
 _DUE_POLL_SECONDS = 0.25
@@ -46,6 +58,16 @@ class Server:
         """The periodic upkeep, now."""
         await self.services.hub.keep_alive()
         await self.services.store.sweep()
+        try:
+            if self.services.tls and self.services.tls.renew():
+                await self.show_commands_the_way()
+        except SetupError as error:
+            log.warning("%s The earlier certificate stays in use.", error)
+
+    async def show_commands_the_way(self) -> None:
+        store, tls = self.services.store, self.services.tls
+        await store.put(Record(TRUST, str(self.port), tls.anchor_der if tls else b""))
+        await store.put(Record(*ADDRESS, self.services.settings.local_url(self.port).encode()))
 
 
 @asynccontextmanager
@@ -60,6 +82,7 @@ async def running_server(
         agent = await make_agent(settings, store)
         stack.push_async_callback(agent.close)
         listener = stack.enter_context(_bind(settings.host, settings.port))
+        tls = _load_tls(settings, clock)
         if hearing is None:
             hearing = load_hearing(settings)
             stack.callback(hearing.close)
@@ -71,6 +94,12 @@ async def running_server(
         intake = Intake(store, hearing, limits, clock)
         stack.push_async_callback(intake.close)
         policy = SendPolicy(store, settings.send_rules, settings.send_default == "allow", clock)
+        access = Access(store, clock)
+        rule = EndpointRule(allow_any=settings.push_any_endpoint)
+        sender = await PushSender.load(store, settings.push_contact, rule)
+        subscriptions = Subscriptions(store, access, clock)
+        pusher = Pusher(store, subscriptions, sender, settings.push_delay, clock)
+        stack.push_async_callback(pusher.close)
         port = listener.getsockname()[1]
         name = Record("key", "installation", secrets.token_hex(4).encode())
         services = Services(
@@ -78,9 +107,10 @@ async def running_server(
             limits=limits,
             clock=clock,
             store=store,
-            access=Access(store, clock),
+            access=access,
             hub=Hub(store, limits),
-            announcer=Announcer(store, urls, policy, clock),
+            announcer=Announcer(store, urls, policy, clock, pusher),
+            pusher=pusher,
             policy=policy,
             urls=urls,
             intake=intake,
@@ -88,23 +118,27 @@ async def running_server(
             speaker=speaker,
             agent=agent,
             installation=(await store.put(name, replace=False)).decode(),
-            url=settings.public_url or settings.local_url(port),
+            url=phone_url(settings, port, tls.name if tls else None),
+            tls=tls,
         )
         # No access log: a socket's URL may hold a token.
         runner = web.AppRunner(make_application(services), access_log=None, shutdown_timeout=1)
         await runner.setup()
         stack.push_async_callback(runner.cleanup)
-        site = web.SockSite(runner, listener, backlog=_BACKLOG)
+        site = web.SockSite(
+            runner, listener, backlog=_BACKLOG, ssl_context=tls.context if tls else None
+        )
         await site.start()
         new_token = await services.access.set_owner_token(settings.token)
-        await store.put(Record(*ADDRESS, settings.local_url(port).encode()))
         server = Server(services, runner.app, port, new_token)
+        await server.show_commands_the_way()
 
         scheduler = Scheduler(services)
         scheduler.start()
         upkeep = Tasks()
         upkeep.repeat(services.hub.beat, settings.heartbeat)
         upkeep.repeat(services.announcer.publish_due, _DUE_POLL_SECONDS)
+        upkeep.repeat(pusher.send_due, _DUE_POLL_SECONDS)
         upkeep.repeat(server.tidy, min(ATTACHED_SECONDS, settings.session_ttl) / 4)
         try:
             yield server
@@ -123,6 +157,15 @@ def load_hearing(settings: Settings) -> Hearing:
 def load_speaker(settings: Settings) -> Speaker:
     cache = settings.data_dir / "audio", settings.audio_cache_mb * 2**20
     return Speaker(settings.tts, settings.voice, settings.language, *cache)
+
+
+def _load_tls(settings: Settings, clock: Callable[[], float]) -> "Tls | None":
+    if not settings.https:
+        return None
+    # Imported late, so that a server without it starts sooner and stays smaller.
+    from stayline.tls import load_tls
+
+    return load_tls(settings, clock)
 
 
 def _bind(host: str, port: int) -> socket.socket:

@@ -31,6 +31,16 @@ class Settings(Struct, frozen=True, kw_only=True):
     ] = None
     public_url: Annotated[Url | None, _about("The address that phones use.")] = None
     allow_origin: Annotated[tuple[Url, ...], _about("Another web origin to let in.")] = ()
+    tls: Annotated[bool, _about("Serve HTTPS, with a private certificate authority.")] = False
+    tls_cert: Annotated[Path | None, _about("Serve HTTPS with this PEM certificate chain.")] = None
+    tls_key: Annotated[Path | None, _about("The PEM key that goes with --tls-cert.")] = None
+
+    push_delay: Annotated[Duration, _about("How long a message may go unseen before a push.")] = 4
+    push_contact: Annotated[
+        Annotated[str, Meta(pattern=r"^(mailto:\S+@|https://)\S+$")],
+        _about("A mailto: or https: address at which push services can reach you."),
+    ] = "mailto:stayline@example.com"
+    push_any_endpoint: Annotated[bool, _about("Also push to private and plain HTTP hosts.")] = False
 
     agent: Annotated[
         Literal["builtin", "openai", "openclaw", "nanoclaw"], _about("Who answers.")
@@ -90,10 +100,17 @@ class Settings(Struct, frozen=True, kw_only=True):
         Literal["debug", "info", "warning", "error"], _about("The least that is logged.")
     ] = "info"
 
+    @property
+    def https(self) -> bool:
+        return bool(self.tls or self.tls_cert or self.tls_key)
+
+    def url(self, host: str, port: int) -> str:
+        scheme = "https" if self.https else "http"
+        return f"{scheme}://{f'[{host}]' if ':' in host else host}:{port}"
+
     def local_url(self, port: int) -> str:
         """The server's address, seen from its own machine."""
-        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
-        return f"http://{f'[{host}]' if ':' in host else host}:{port}"
+        return self.url({"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host), port)
 
     def limits(self) -> Limits:
         return Limits(

@@ -8,6 +8,7 @@ from contextlib import suppress
 
 import click
 
+from stayline.addresses import network_addresses
 from stayline.cli.display import qr_code
 from stayline.cli.options import with_settings
 from stayline.logs import set_up_logging
@@ -37,9 +38,11 @@ async def _serve(settings: Settings) -> None:
     async with running_server(settings) as server:
         services = server.services
         stop = _stop_on_signal()
-        link = f"{services.url}/#pair={await services.access.make_link_code()}"
+        local_url = settings.local_url(server.port)
+        signed_in = f"/#pair={await services.access.make_link_code()}"
+        link = services.url + signed_in
         lines = [
-            f"Stayline is running at {settings.local_url(server.port)}",
+            f"Stayline is running at {local_url}",
             f"  Agent    {services.agent.name}",
             f"  Hearing  Whisper {services.hearing.description}",
             f"  Voice    {services.speaker.description}",
@@ -48,8 +51,17 @@ async def _serve(settings: Settings) -> None:
         if server.new_token:
             lines += ["", "The owner's token, for scripts. It is shown only this once:"]
             lines += [f"  {server.new_token}"]
+        if services.tls and (authority := services.tls.authority):
+            lines += ["", "First, on each phone, go past the warning and install the certificate:"]
+            lines += [f"  {services.url}/trust.html", f"  SHA-256 {authority.fingerprint}"]
+        if services.tls and not network_addresses(settings.host):
+            lines += ["", "No other device can reach this server. For that, use --host 0.0.0.0."]
         lines += ["", qr_code(link), "Open the app, signed in (this link works for an hour):"]
-        click.echo("\n".join([*lines, f"  {link}", ""]))
+        lines += [f"  {link}"]
+        if services.url != local_url and not settings.https:
+            # Over plain HTTP, only this address gets the microphone.
+            lines += [f"  {local_url}{signed_in} (on this machine)"]
+        click.echo("\n".join([*lines, ""]))
         await stop.wait()
         log.info("Stopping. Turns get %g seconds to end", settings.shutdown_timeout)
 

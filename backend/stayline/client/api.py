@@ -2,6 +2,7 @@
 
 import asyncio
 import uuid
+from ssl import SSLContext
 from typing import Any, Self
 from urllib.parse import quote
 
@@ -30,16 +31,20 @@ class _Failure(Struct):
 class Api:
     """For a program that needs no socket. `Client` has these methods too."""
 
-    def __init__(self, url: str, token: str, *, timings: Timings | None = None) -> None:
+    def __init__(
+        self, url: str, token: str, *, timings: Timings | None = None, ssl: SSLContext | None = None
+    ) -> None:
         if not url.startswith(("http://", "https://")):
             raise ValueError("The server's address must start with http:// or https://.")
         self._url = url.rstrip("/")
         self._headers = {"Authorization": f"Bearer {token}"}
         self._timings = timings or Timings()
+        self._ssl = ssl
 
     async def __aenter__(self) -> Self:
         patience = self._timings.answer_within
         self._http = aiohttp.ClientSession(
+            connector=aiohttp.TCPConnector(ssl=self._ssl or True),
             headers=self._headers,
             timeout=aiohttp.ClientTimeout(sock_connect=patience, sock_read=patience),
         )

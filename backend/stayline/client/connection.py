@@ -5,6 +5,7 @@ import time
 import uuid
 from collections.abc import AsyncIterable, Callable, Collection
 from contextlib import suppress
+from ssl import SSLContext
 from typing import Self
 
 import aiohttp
@@ -58,8 +59,9 @@ class Client(Api):
         live: bool | Collection[type[Frame]] = True,
         timings: Timings | None = None,
         trace: Callable[[Frame], None] | None = None,
+        ssl: SSLContext | None = None,
     ) -> None:
-        super().__init__(url, token, timings=timings)
+        super().__init__(url, token, timings=timings, ssl=ssl)
         # Named in every input, so that one sent again in a new session goes to the same place.
         self.conversation = conversation
         self.limits: Limits | None = None

@@ -8,6 +8,7 @@ from msgspec import Struct, json
 
 from stayline.delivery.audio_urls import AudioUrls
 from stayline.delivery.posts import agent_post, history_only
+from stayline.delivery.push import Pusher
 from stayline.delivery.send_policy import SendPolicy
 from stayline.errors import Refusal
 from stayline.ids import derived_id, new_id
@@ -61,11 +62,17 @@ def last_active(conversation: str) -> Record:
 
 class Announcer:
     def __init__(
-        self, store: Store, urls: AudioUrls, policy: SendPolicy, clock: Callable[[], float]
+        self,
+        store: Store,
+        urls: AudioUrls,
+        policy: SendPolicy,
+        clock: Callable[[], float],
+        pusher: Pusher | None = None,
     ) -> None:
         self._store = store
         self._urls = urls
         self._policy = policy
+        self._pusher = pusher
         self._clock = clock
 
     async def active_conversation(self) -> str:
@@ -94,7 +101,8 @@ class Announcer:
         )
         receipt = Receipt(message.message_id, message.conversation, message.deliver_at)
         if message.deliver_at is None:
-            posts, records = [await self._post(message)], []
+            posts = [await self._post(message)]
+            records = await self._pushes(posts[0])
             receipt.withheld = posts[0].event is None
         else:
             posts, records = [], [message.record()]
@@ -119,11 +127,12 @@ class Announcer:
     async def publish_due(self) -> None:
         while due := await self._store.claim_due(_SCHEDULED, _HOLD_SECONDS, _DUE_BATCH):
             posts = [await self._post(_decode(record)) for record in due]
+            pushes = [await self._pushes(post) for post in posts]
             # Taking the record is part of the same step, so that each fires once.
             await asyncio.gather(
                 *(
-                    self._store.publish([post], taking=(_SCHEDULED, record.key))
-                    for post, record in zip(posts, due, strict=True)
+                    self._store.publish([post], records=jobs, taking=(_SCHEDULED, record.key))
+                    for post, jobs, record in zip(posts, pushes, due, strict=True)
                 )
             )
 
@@ -140,6 +149,9 @@ class Announcer:
                 "bad_time", "deliver_at is over ten years away. Give seconds, not milliseconds."
             )
         return when if when > self._clock() else None
+
+    async def _pushes(self, post: Post) -> list[Record]:
+        return await self._pusher.jobs_for([post]) if self._pusher else []
 
     async def _post(self, message: Message) -> Post:
         sentences = spoken_segments(message.text) if message.speak else []

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from stayline.agents.base import Agent
 from stayline.delivery.announcer import Announcer
 from stayline.delivery.audio_urls import AudioUrls
+from stayline.delivery.push import Pusher
 from stayline.delivery.send_policy import SendPolicy
 from stayline.settings import Settings
 from stayline.speech.speaker import Speaker
@@ -24,3 +25,4 @@ class TurnParts:
     urls: AudioUrls
     announcer: Announcer
     policy: SendPolicy
+    pusher: Pusher

@@ -235,4 +235,7 @@ class TurnRun:
         return "\n<!-- MORE -->\n".join(message.text for message in earlier + unsaved if message)
 
     async def _save(self, step: Step) -> None:
+        # A peer's reply goes out on its own channel.
+        if step.posts and self._turn.source != "channel":
+            step.records += await _persistently(partial(self._parts.pusher.jobs_for, step.posts))
         await _persistently(lambda: self._parts.store.advance_turn(self.lease, step))

@@ -6,7 +6,17 @@ from collections.abc import Awaitable, Callable
 from aiohttp import web
 
 from stayline.errors import Refusal
-from stayline.web import audio, conversations, devices, inbound, messages, socket, status, voice
+from stayline.web import (
+    audio,
+    conversations,
+    devices,
+    inbound,
+    messages,
+    push,
+    socket,
+    status,
+    voice,
+)
 from stayline.web.auth import GATE, Gate
 from stayline.web.call import Call, Route, Who, answer
 from stayline.web.services import Services
@@ -16,7 +26,7 @@ log = logging.getLogger(__name__)
 
 ROUTES = [
     route
-    for module in (messages, socket, audio, conversations, devices, inbound, status, voice)
+    for module in (messages, socket, audio, conversations, devices, inbound, push, status, voice)
     for route in module.routes
 ]
 

@@ -86,6 +86,15 @@ async def pair(call: Call) -> web.Response:
     return response
 
 
+@routes.add("GET", "/stayline-ca.crt", Who.ANYONE)
+async def authority(call: Call) -> web.Response:
+    tls = call.services.tls
+    if not (tls and tls.authority):
+        raise Refusal("not_found", "There is nothing to install: --tls is not in use.", 404)
+    # With this type, and not as an attachment, iOS offers to install it.
+    return web.Response(body=tls.authority.der, content_type="application/x-x509-ca-cert")
+
+
 @routes.add("GET", "/api/me", Who.USER)
 async def me(call: Call) -> web.Response:
     device, services = call.device, call.services

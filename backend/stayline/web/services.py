@@ -1,12 +1,16 @@
 """The running parts, as the web layer sees them."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from stayline.access import Access
 from stayline.delivery.hub import Hub
 from stayline.protocol import Limits
 from stayline.speech.hearing import Hearing
 from stayline.turns.parts import TurnParts
+
+if TYPE_CHECKING:
+    from stayline.tls import Tls
 
 
 @dataclass(kw_only=True)
@@ -19,4 +23,5 @@ class Services(TurnParts):
     installation: str
     # Where a phone reaches this server.
     url: str
+    tls: "Tls | None"
     stopping: bool = False

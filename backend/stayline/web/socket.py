@@ -141,7 +141,7 @@ class _Reader:
                 except Refusal as refusal:
                     link.send(error_frame(refusal))
             case Seen():
-                pass
+                await self._services.pusher.seen(link.identity, frame.message_id)
             case Ping():
                 link.send(await self._services.hub.pong(link))
             case Reconnect():
