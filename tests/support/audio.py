@@ -74,6 +74,14 @@ def encode(samples, format, rate=RATE, *, layout="mono", codec=None, options=Non
     return file.getvalue()
 
 
+def opus_packets(samples, bit_rate=32_000):
+    """What the format `opus` is made of: 20 ms packets, each after its length."""
+    codec = av.AudioCodecContext.create("libopus", "w")
+    codec.sample_rate, codec.layout, codec.format, codec.bit_rate = RATE, "mono", "flt", bit_rate
+    packets = codec.encode(_frame(samples, RATE)) + codec.encode(None)
+    return [packet.size.to_bytes(2) + bytes(packet) for packet in packets]
+
+
 def _frame(samples, rate):
     plane = np.array(samples, np.float32).reshape(1, -1)
     frame = av.AudioFrame.from_ndarray(plane, format="flt", layout="mono")

@@ -10,7 +10,7 @@ from faster_whisper.tokenizer import _LANGUAGE_CODES as WHISPER_LANGUAGES
 from stayline.errors import Refusal, SetupError
 from stayline.speech import decoding
 from stayline.speech.activity import ActivityDetector
-from stayline.speech.decoding import RATE, PcmStream, Samples
+from stayline.speech.decoding import RATE, Samples, open_stream
 from stayline.speech.listener import Listener
 from stayline.speech.models import MULTILINGUAL_WHISPER, PACKAGED_WHISPER, whisper_path
 from stayline.speech.recognizer import AUTO, Recognizer
@@ -49,7 +49,7 @@ class Hearing:
     async def decode(
         self, data: bytes, format: str | None, sample_rate: int = RATE, *, max_seconds: float
     ) -> Samples:
-        """Containers are recognised by their bytes; `format` matters only if it is `pcm16`."""
+        """Containers are recognised by their bytes; `format` matters only for streams."""
         return await asyncio.to_thread(decoding.decode, data, format, sample_rate, max_seconds)
 
     async def transcribe(self, samples: Samples, language: str | None = None) -> str:
@@ -74,7 +74,8 @@ class Hearing:
         on_speech_end: Callable[[], None],
     ) -> Listener | None:
         """A listener for an upload, or None if its format decodes only as a whole."""
-        if format != "pcm16":
+        stream = open_stream(format, sample_rate, offset)
+        if stream is None:
             return None
 
         async def transcribe_file(data: bytes) -> str:
@@ -82,7 +83,7 @@ class Hearing:
             return await self.transcribe(samples, language)
 
         return Listener(
-            PcmStream(sample_rate, offset),
+            stream,
             self._transcription(language),
             transcribe_file,
             auto_end=auto_end,

@@ -7,14 +7,13 @@ from collections.abc import Awaitable, Callable
 from stayline.errors import Refusal
 from stayline.speech.activity import FRAME, ActivityDetector, frames_in
 from stayline.speech.containers import SNIFF_BYTES, sniff
-from stayline.speech.decoding import RATE, PcmStream, Samples, too_long
+from stayline.speech.decoding import RATE, Samples, Stream, too_long
 from stayline.speech.endpointing import SHORTEST_PAUSE_SECONDS, closing_pause_seconds
 from stayline.speech.transcription import Transcription
 from stayline.speech.utterance import TAIL
 
 log = logging.getLogger(__name__)
 
-_BLOCK_SECONDS = 4
 _PARTIAL_EVERY = frames_in(0.6)
 # Audio that arrives faster than it is examined may turn out to be silence, which is free.
 # It still takes memory, so only this much beyond the limit may wait.
@@ -26,7 +25,7 @@ class Listener:
 
     def __init__(
         self,
-        stream: PcmStream,
+        stream: Stream,
         transcription: Transcription,
         transcribe_file: Callable[[bytes], Awaitable[str]],
         *,
@@ -49,7 +48,7 @@ class Listener:
         self._detector = ActivityDetector()
         self._backlog = bytearray()
         self._fed_to = offset
-        # Whether the bytes are a container that was labelled pcm16; None until enough have come.
+        # Whether the bytes are a container that was mislabelled; None until enough have come.
         self._is_file: bool | None = None if offset == 0 else False
         self._accepting = True
         self._failure: Exception | None = None
@@ -63,13 +62,14 @@ class Listener:
             raise self._failure
         if not self._accepting or self.ended_at is not None:
             return
-        kept_seconds = (self._fed_to + len(data) - self.keep_from) / self._stream.bytes_per_second
-        if kept_seconds > self._max_seconds + (_BACKLOG_SECONDS if self._auto_end else 0):
+        most_seconds = self._max_seconds + (_BACKLOG_SECONDS if self._auto_end else 0)
+        kept_bytes = self._fed_to + len(data) - self.keep_from
+        if kept_bytes > most_seconds * self._stream.most_bytes_per_second:
             self._failure = too_long(self._max_seconds)
             raise self._failure
         self._backlog += data
         self._fed_to += len(data)
-        if self._is_file is None and len(self._backlog) >= SNIFF_BYTES:
+        if self._is_file is None and len(self._backlog) >= self._stream.sniff_bytes:
             self._is_file = sniff(bytes(self._backlog[:SNIFF_BYTES])) is not None
         if self._is_file is False and self._following is None:
             self._following = asyncio.create_task(self._follow())
@@ -106,13 +106,15 @@ class Listener:
     async def _follow(self) -> None:
         try:
             while self._backlog:
-                block = bytes(self._backlog[: _BLOCK_SECONDS * self._stream.bytes_per_second])
+                block = bytes(self._backlog[: self._stream.block_bytes])
                 del self._backlog[: len(block)]
                 for frame in await asyncio.to_thread(self._examine, block):
                     self._utterance.add(*frame)
                     if self._auto_end and await self._has_ended():
                         self._end()
                         return
+                if not self._auto_end and self._utterance.end * FRAME > self._max_seconds * RATE:
+                    raise too_long(self._max_seconds)
             self._transcription.work_ahead()
             self._start_draft()
         except Exception as error:  # Nobody awaits this task: the next call reports it.

@@ -34,6 +34,7 @@ class Recording:
         self._session = link.session_id, link.generation
         self._data = bytearray()
         self._kept_from = 0
+        self._to_skip = 0
         self._saved_to = 0
         self._unexamined = 0
         self._auto_end = False
@@ -44,7 +45,7 @@ class Recording:
 
     @property
     def size(self) -> int:
-        return self._kept_from + len(self._data)
+        return self._kept_from + len(self._data) - self._to_skip
 
     async def start(
         self, frame: AudioStart, hearing: Hearing, on_speech_end: Callable[[], None]
@@ -61,14 +62,20 @@ class Recording:
             on_speech_end=on_speech_end,
         )
         if frame.auto_end and self.listener is None:
-            raise Refusal("bad_request", f"auto_end cannot follow {frame.format}. Send pcm16.")
-        self._auto_end, self._saved_to = frame.auto_end, frame.offset
+            raise Refusal(
+                "bad_request", f"auto_end cannot follow {frame.format}. Send pcm16 or opus."
+            )
+        self._auto_end, self._saved_to = frame.auto_end, self._kept_from + len(earlier)
         await self.feed(earlier)
 
     async def feed(self, data: bytes) -> None:
         # Hands-free, an open microphone is not yet somebody talking.
         if self._transcript or not self._auto_end:
             self._link.user_is_talking()
+        if self._to_skip:
+            data, self._to_skip = data[self._to_skip :], max(self._to_skip - len(data), 0)
+            if not data:
+                return
         if self.listener:
             self.listener.feed(data)
             if self.listener.ended_at is not None:
@@ -125,9 +132,11 @@ class Recording:
             raise Misplaced("bad_offset", "This session has no such upload.", 0)
         if frame.offset > upload.size:
             raise Misplaced("bad_offset", f"Only {upload.size} bytes have arrived.", upload.size)
-        self._kept_from = min(upload.kept_from, frame.offset)
+        # What lies before was silence, and Opus cannot be decoded from just any byte of it.
+        self._kept_from = upload.kept_from
+        self._to_skip = max(upload.kept_from - frame.offset, 0)
         self._transcript = upload.transcript
-        return data[: frame.offset - self._kept_from]
+        return data[: max(frame.offset - self._kept_from, 0)]
 
     def _on_partial(self, text: str) -> None:
         self._transcript = text
