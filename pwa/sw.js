@@ -13,6 +13,18 @@ const versionOf = async (id) => (await caches.match(`/${id}`, { cacheName: PAGES
 /** @param {string} id */
 const pin = async (id) => (await caches.open(PAGES)).put(`/${id}`, new Response(OWN));
 
+/** Also forgets the pages that have closed. */
+async function versionsInUse() {
+  const versions = [];
+  const pages = await caches.open(PAGES);
+  for (const request of await pages.keys()) {
+    const id = new URL(request.url).pathname.slice(1);
+    if (await worker.clients.get(id)) versions.push(await versionOf(id));
+    else await pages.delete(request);
+  }
+  return versions;
+}
+
 async function install() {
   const headers = { "Stayline-Version": APP.version };
   const requests = APP.files.map((path) => new Request(path, { headers, cache: "no-cache" }));
@@ -23,13 +35,7 @@ async function install() {
 async function activate() {
   await worker.clients.claim();
   for (const { id } of await worker.clients.matchAll()) if (!(await versionOf(id))) await pin(id);
-  const needed = [PAGES, OWN];
-  const pages = await caches.open(PAGES);
-  for (const request of await pages.keys()) {
-    const id = new URL(request.url).pathname.slice(1);
-    if (await worker.clients.get(id)) needed.push((await versionOf(id)) ?? OWN);
-    else await pages.delete(request);
-  }
+  const needed = [PAGES, OWN, ...(await versionsInUse())];
   for (const name of await caches.keys()) if (!needed.includes(name)) await caches.delete(name);
 }
 
@@ -62,7 +68,7 @@ worker.addEventListener("fetch", (event) => {
 worker.addEventListener("message", (event) => {
   const page = /** @type {Client} */ (event.source);
   const answer = versionOf(page.id).then((name = OWN) => ({ outdated: name !== OWN }));
-  event.waitUntil(answer.then((message) => page.postMessage(message)));
+  event.waitUntil(answer.then((message) => page.postMessage(message)).then(versionsInUse));
 });
 
 worker.addEventListener("push", (event) => {

@@ -1,0 +1,93 @@
+import re
+import shutil
+
+import pytest
+from playwright.async_api import async_playwright
+
+from stayline.web import application
+from stayline.web.static import pwa_folder
+
+CONTROLLED = "() => navigator.serviceWorker.controller?.state === 'activated'"
+WORKLET = "js/capture-worklet.js"
+
+
+@pytest.fixture
+def release(tmp_path, monkeypatch):
+    """Serves a copy of the app. Calling this changes the copy, as an upgrade would."""
+    folder = shutil.copytree(pwa_folder(), tmp_path / "pwa")
+    monkeypatch.setattr(application, "pwa_folder", lambda: folder)
+
+    def change():
+        for name, mark in ((WORKLET, "// Second"), ("js/main.js", "window.second = true;")):
+            (folder / name).write_text((folder / name).read_text() + mark)
+
+    return change
+
+
+async def test_chromium_finds_the_app_installable(devtools_url, line):
+    async with async_playwright() as playwright:
+        # Only the lasting profile can install anything.
+        profile = (await playwright.chromium.connect_over_cdp(devtools_url)).contexts[0]
+        async with await profile.new_page() as page:
+            await page.goto(line.url + await line.link())
+            await page.wait_for_function(CONTROLLED)
+            devtools = await profile.new_cdp_session(page)
+            assert await devtools.send("Page.getInstallabilityErrors") == {
+                "installabilityErrors": []
+            }
+            assert (await devtools.send("Page.getAppManifest"))["errors"] == []
+
+
+async def test_the_app_opens_offline_with_its_history_and_keeps_only_its_own_files(open_phone):
+    phone = await open_phone()
+    await phone.wait_for(CONTROLLED)
+    await phone.line.post("Kept for later.")
+    await phone.wait_for("() => played.some(([type]) => type == 'ended')")
+    await phone.go_offline()
+    await phone.page.reload()
+    await phone.replies("Kept for later.")
+    await phone.connection("Offline")
+    kept = await phone.page.evaluate(
+        """async () => {
+          const all = await Promise.all((await caches.keys()).map((name) => caches.open(name)));
+          return (await Promise.all(all.map((cache) => cache.keys()))).flat().map(({ url }) => url);
+        }"""
+    )
+    assert f"{phone.network.url}/{WORKLET}" in kept
+    assert not [url for url in kept if "/api/" in url or "/audio/" in url]
+
+
+async def test_an_update_waits_for_a_recording_and_loses_neither_it_nor_the_draft(
+    release, line, model, open_phone
+):
+    phone = await open_phone(line, speech="Hello there.")
+    worklet = f"async () => (await fetch('/{WORKLET}')).text()"
+    await phone.wait_for(CONTROLLED)
+    await phone.page.fill("#text", "Half a thought")
+    await phone.hold_talk()
+    await phone.until(lambda: phone.audio_bytes > 0)
+
+    release()
+    await line.restart()
+    await phone.page.evaluate(
+        """() => new Promise((resolve) => {
+          const workers = navigator.serviceWorker;
+          workers.addEventListener("message", ({ data }) => data.outdated && resolve());
+          setHidden(false);
+        })"""
+    )
+    assert "Second" not in await phone.page.evaluate(worklet)
+    await phone.until(lambda: phone.audio_bytes > 2 * 32_000 and phone.frames("session_restored"))
+    assert await phone.page.evaluate("window.second") is None
+
+    await phone.release_talk()
+    await phone.wait_for("() => window.second")
+    await phone.shows(".assistant .text", [re.compile("You said: hello", re.I)])
+    assert len(model.prompts) == 1
+    assert await phone.page.input_value("#text") == "Half a thought"
+    assert "Second" in await phone.page.evaluate(worklet)
+
+
+async def test_a_worker_of_another_version_is_given_no_files(line):
+    response = await line.request("GET", "/js/main.js", headers={"Stayline-Version": "earlier"})
+    assert response.status == 409
