@@ -3,6 +3,7 @@
 #
 #   ./run.sh [flags]             stayline serve [flags]
 #   ./run.sh test [pytest args]  the tests
+#   ./run.sh test --openclaw     the OpenClaw tests, against the real gateway from npm
 #   ./run.sh bench NAME ...      a benchmark
 #   ./run.sh COMMAND ...         any other stayline command
 #
@@ -140,8 +141,44 @@ names_a_test_path() {
   return 1
 }
 
+# Installs the gateway, and the Node that it needs, into the user's cache folder.
+install_openclaw() {
+  local version=2026.9.6 folder
+  folder=$("$python" -c 'import platformdirs; print(platformdirs.user_cache_dir("stayline"))')
+  folder=$folder/openclaw-$version
+  export OPENCLAW_INSTALLATION=$folder
+  if [ -e "$folder/installed" ]; then return; fi
+  command -v npm >/dev/null || die "--openclaw needs npm. Install Node.js, and run this again."
+  say "Installing OpenClaw $version into $folder. It takes about 900 MB..."
+  mkdir -p "$folder"
+  (
+    cd "$folder" && echo '{"private": true}' >package.json &&
+      npm install --no-audit --no-fund node@24 &&
+      PATH=$folder/node_modules/.bin:$PATH \
+        npm install --no-audit --no-fund --ignore-scripts "openclaw@$version" &&
+      node_modules/.bin/node --version && touch installed
+  ) >&2 || die "The install failed: see npm's message above, and run this again."
+}
+
+run_pytest() {
+  export HF_HUB_OFFLINE=1 ORT_DISABLE_TELEMETRY=1 HYPOTHESIS_STORAGE_DIRECTORY=$root/.hypothesis
+  exec "$python" -P -m pytest -c "$root/pyproject.toml" "$@"
+}
+
+run_openclaw_tests() {
+  install_extras piper test
+  install_openclaw
+  names_a_test_path "$@" || set -- "$@" "$root/tests/openclaw"
+  run_pytest "$@"
+}
+
 run_tests() {
-  local browser
+  local argument browser openclaw=''
+  for argument in "$@"; do
+    shift
+    if [ "$argument" = --openclaw ]; then openclaw=yes; else set -- "$@" "$argument"; fi
+  done
+  if [ -n "$openclaw" ]; then run_openclaw_tests "$@"; fi
   if browser=$(find_chromium); then
     export CHROMIUM=$browser
   elif [ -n "${CHROMIUM:-}" ]; then
@@ -152,8 +189,7 @@ run_tests() {
   fi
   install_extras piper test
   names_a_test_path "$@" || set -- "$@" "$root/tests"
-  export HF_HUB_OFFLINE=1 ORT_DISABLE_TELEMETRY=1 HYPOTHESIS_STORAGE_DIRECTORY=$root/.hypothesis
-  exec "$python" -P -m pytest -c "$root/pyproject.toml" -n 2 --dist loadfile "$@"
+  run_pytest -n 2 --dist loadfile "$@"
 }
 
 main() {

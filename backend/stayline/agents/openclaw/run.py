@@ -209,6 +209,6 @@ class Run:
                 )
         return AgentInterrupted(
             "agent_forgot",
-            "OpenClaw restarted, or no longer knows this turn. It may have acted on your request, "
-            "so that was not sent again. Ask again if you need to.",
+            "OpenClaw restarted, or no longer knows this turn. Your request was not sent again, "
+            "because OpenClaw may have carried it out. Ask it what it did before you repeat it.",
         )
