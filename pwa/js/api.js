@@ -1,45 +1,29 @@
 // The HTTP routes. A cookie authenticates them.
 
-/** @import {HistoryPage} from "./protocol.js" */
-/** @typedef {{identity: string, conversation: string}} Me */
+/** @import {HistoryPage, Me} from "./protocol.js" */
 
-export class ApiError extends Error {
-  /** @param {string} message @param {number} status 0 when nothing answered. */
-  constructor(message, status) {
-    super(message);
-    this.status = status;
-  }
-}
-
-/** GET, or POST when there is a body. @param {string} path @param {object} [body] */
-async function request(path, body) {
-  const response = await fetch(path, {
+/** Rejects with the server's message and `status`. @param {string} path @param {object} [body] */
+export async function request(path, body, method = body ? "POST" : "GET") {
+  const response = await fetch(`/api/${path}`, {
+    method,
     cache: "no-store",
     signal: AbortSignal.timeout(8000),
-    ...(body && {
-      method: "POST",
-      headers: { "Content-Type": "application/json" },
-      body: JSON.stringify(body),
-    }),
+    headers: { "Content-Type": "application/json" },
+    body: JSON.stringify(body),
   }).catch(() => null);
-  const answer = await response?.json().catch(() => null);
+  const answer = response?.status === 204 || (await response?.json().catch(() => null));
   if (response?.ok && answer) return answer;
   const message = answer?.error?.message ?? "The server did not answer. Check your connection.";
-  throw new ApiError(message, response?.status ?? 0);
+  throw Object.assign(new Error(message), { status: response?.status });
 }
 
 /** @returns {Promise<Me | "unauthorized" | "unreachable">} */
 export const whoAmI = () =>
-  request("/api/me").catch((error) => (error.status === 401 ? "unauthorized" : "unreachable"));
+  request("me").catch((error) => (error.status === 401 ? "unauthorized" : "unreachable"));
 
-/** @param {{code: string} | {token: string}} secret */
-export function pair(secret) {
-  const name = navigator.userAgent.match(/iPhone|iPad|Android|Mac|Windows/)?.[0] ?? "Browser";
-  return request("/api/pair", { ...secret, name });
-}
+/** @param {string} key */
+export const pathOf = (key) => `conversations/${encodeURIComponent(key)}`;
 
-/** @param {string} conversation @param {string} [before] @returns {Promise<HistoryPage>} */
-export function history(conversation, before) {
-  const query = new URLSearchParams({ limit: "100", ...(before && { before }) });
-  return request(`/api/conversations/${encodeURIComponent(conversation)}/messages?${query}`);
-}
+/** @param {string} key @param {string} [before] @returns {Promise<HistoryPage>} */
+export const historyPage = (key, before = "") =>
+  request(`${pathOf(key)}/messages?${new URLSearchParams({ limit: "100", before })}`);

@@ -1,34 +1,32 @@
 // Wires the parts together. Views read this object and call its methods.
 
-import { history, whoAmI } from "./api.js";
-import { backoff, Client } from "./client.js";
-import { unfinished } from "./heard.js";
+import { whoAmI } from "./api.js";
+import { Client } from "./client.js";
+import { Conversations } from "./conversations.js";
+import { HandsFree } from "./hands-free.js";
+import { History } from "./history.js";
 import { Model } from "./model.js";
 import { Outbox } from "./outbox.js";
 import { Player } from "./player.js";
 import { prepare } from "./recorder.js";
 import { Sender } from "./sender.js";
-import { perDevice } from "./storage.js";
+import { delay, perDevice } from "./storage.js";
 import { Talk } from "./talk.js";
 
-/** @import {Me} from "./api.js" */
 /** @import {Options} from "./client.js" */
-/** @import {Frame, Greeting, Message} from "./protocol.js" */
+/** @import {Frame, Greeting, Me, Message} from "./protocol.js" */
 /** @typedef {{onChange(): void, onNotice(text: string): void, onSignedOut(): void}} Events */
-
-const DEFAULT_AUDIO_SECONDS = 300;
 
 export class App {
   model = new Model();
+  /** The message that a tapped notification was about. */
+  offered = "";
   #events;
-  #sender;
   /** Turns that the user stopped, which the server may not have heard of yet. */
   #cancelled = new Set();
-  /** The time of the newest message seen, or Infinity on a new device. @type {number} */
-  #seen = perDevice.get("seen") ?? Infinity;
-  /** `#seen` when the history fell out of date, or null while it is current. @type {number | null} */
-  #staleSince = this.#seen;
-  #historyRequest = 0;
+  /** Agent messages not yet confirmed as seen. The server pushes those. @type {string[]} */
+  #unseen = [];
+  #confirming = false;
 
   /**
    * @param {Me} me
@@ -37,9 +35,12 @@ export class App {
    * @param {Events} events
    */
   constructor(me, tab, audio, events) {
-    const { onChange, onNotice } = events;
+    const { onNotice } = events;
+    const onChange = () => this.changed();
     this.#events = events;
-    this.conversation = me.conversation;
+    this.me = me;
+    this.conversations = new Conversations(this);
+    this.history = new History(this);
     this.client = new Client({
       ...tab,
       url: `${location.origin.replace("http", "ws")}/voice/stream`,
@@ -49,20 +50,30 @@ export class App {
     });
     this.outbox = new Outbox(me.identity, {
       onChange: () => {
-        this.#sender.pump();
+        this.sender.pump();
         onChange();
       },
       onUnsaved: () => onNotice("This browser cannot save unsent messages. Keep the page open."),
     });
-    this.#sender = new Sender(this.client, this.outbox);
-    this.player = new Player(audio, { ...events, isOnline: () => this.client.state === "open" });
-    this.talk = new Talk(this.outbox, {
+    this.sender = new Sender(this.client, this.outbox);
+    this.player = new Player(audio, {
+      onChange,
       onNotice,
-      onChange: () => {
-        this.player.hold(this.talk.state !== "idle");
-        onChange();
+      isOnline: () => this.online,
+      onCut: (conversation, heard) => perDevice.set(`heard.${conversation}`, heard),
+    });
+    this.talk = new Talk(this.outbox, {
+      onChange,
+      onFailure: (message) => {
+        this.handsFree.set(false);
+        onNotice(message);
       },
     });
+    this.handsFree = new HandsFree(this);
+  }
+
+  get conversation() {
+    return this.conversations.current;
   }
 
   get thread() {
@@ -73,30 +84,79 @@ export class App {
     return this.model.turnsIn(this.conversation);
   }
 
+  get online() {
+    return this.client.state === "open";
+  }
+
+  async start() {
+    const { outbox, conversations, history } = this;
+    await Promise.all([outbox.load(), conversations.restore(), history.restore(this.conversation)]);
+    this.client.connect();
+    prepare();
+  }
+
+  changed() {
+    this.player.hold(this.talk.state !== "idle" && !this.handsFree.overhearing);
+    // Later, so that it never sees a frame half handled.
+    queueMicrotask(() => this.handsFree.step());
+    this.#events.onChange();
+  }
+
   /** The app is in view again, or the network has changed. */
   wake() {
     this.client.wake();
     this.outbox.load();
+    this.conversations.refresh();
+    this.handsFree.keepAwake();
+    this.#confirmSeen();
     prepare();
+  }
+
+  /** Shows another conversation. @param {string} key */
+  async open(key, offered = "") {
+    const { conversations, history } = this;
+    const unread = conversations.find(key)?.unread ?? 0;
+    if (key !== this.conversation) {
+      this.handsFree.set(false);
+      this.talk.interrupt();
+      this.player.silence();
+      this.#markRead();
+    }
+    this.offered = offered;
+    conversations.select(key);
+    this.changed();
+    await Promise.all([history.restore(key), history.reload()]);
+    const replies = this.model.thread(key).messages.filter(({ role }) => role === "assistant");
+    for (const message of unread ? replies.slice(-unread) : []) message.unread = true;
+    this.changed();
   }
 
   /** @param {string} text */
   sendText(text) {
     this.#markRead();
-    this.outbox.add("text", this.conversation, text);
+    this.outbox.add({ kind: "text", conversation: this.conversation, text });
   }
 
   startTalking() {
+    this.hush();
+    this.handsFree.insist();
+    this.listen();
+  }
+
+  listen() {
     this.#markRead();
+    this.talk.start(this.conversation, this.client.limits?.audio_seconds, this.handsFree.on);
+  }
+
+  /** Silences the reply, and what is still to come of it. */
+  hush() {
     this.player.stop(this.turns.map((turn) => turn.turn_id));
-    this.talk.start(this.conversation, this.client.limits?.audio_seconds ?? DEFAULT_AUDIO_SECONDS);
   }
 
   /** Silences the reply and cancels this conversation's turns. */
   stop() {
-    const turns = this.turns.map((turn) => turn.turn_id);
-    this.player.stop(turns);
-    for (const turn_id of turns) {
+    this.hush();
+    for (const { turn_id } of this.turns) {
       this.#cancelled.add(turn_id);
       this.client.send({ type: "cancel", turn_id });
     }
@@ -104,29 +164,43 @@ export class App {
 
   /** @param {Message} message */
   replay(message) {
+    const key = `heard.${message.conversation}`;
     message.unread = false;
-    this.player.replay(message.message_id, message.segments ?? []);
+    this.offered = "";
+    this.player.replay(message);
+    if (perDevice.get(key)?.message_id === message.message_id) perDevice.set(key, null);
   }
 
-  async loadOlder() {
-    const { thread } = this;
-    try {
-      thread.mergeOlder(await history(this.conversation, thread.messages[0]?.message_id));
-    } catch (error) {
-      this.#events.onNotice(/** @type {Error} */ (error).message);
-    }
-    this.#events.onChange();
+  /** Plays what the browser held back, or else the offered or the last reply. */
+  play() {
+    const { byId, messages } = this.thread;
+    const message = byId.get(this.offered) ?? messages.findLast((m) => m.role === "assistant");
+    if (this.player.blocked) this.player.unblock();
+    else if (message) this.replay(message);
   }
 
   #markRead() {
+    this.offered = "";
     for (const message of this.thread.messages) message.unread = false;
+  }
+
+  async #confirmSeen() {
+    if (this.#confirming) return;
+    this.#confirming = true;
+    while (this.#unseen.length && this.online && !document.hidden) {
+      this.client.send({ type: "seen", message_id: this.#unseen.shift() });
+      // A backlog must not break the limit on frames.
+      await delay(4000 / (this.client.limits?.frames_per_second ?? 1));
+    }
+    this.#confirming = false;
   }
 
   /** @param {Frame} frame */
   #receive(frame) {
     const item = this.outbox.find("client_msg_id" in frame ? frame.client_msg_id : undefined);
+    const ours = item || ("turn_id" in frame && this.model.turns.get(frame.turn_id ?? "")?.ours);
     this.model.receive(frame, item?.text);
-    this.#sender.receive(frame);
+    this.sender.receive(frame);
     const here = "conversation" in frame && frame.conversation === this.conversation;
     const notice = this.#events.onNotice;
     switch (frame.type) {
@@ -145,75 +219,69 @@ export class App {
         // Its pong tells whether the turn is still open.
         this.client.ping();
         break;
+      case "speech_ended":
+        if (item && item === this.talk.item) this.talk.close();
+        break;
       case "speech_segment":
         if (here) this.player.offer(frame, [frame], false, frame.index);
         break;
       case "response_complete":
       case "server_message":
         if (here) this.player.offer(frame, frame.segments, true);
+        this.#unseen.push(frame.message_id);
+        this.#confirmSeen();
+        this.conversations.refresh();
         break;
-      case "turn_complete":
+      case "conversation_changed":
+        this.conversations.refresh();
+        break;
+      case "turn_complete": {
         this.#cancelled.delete(frame.turn_id);
         this.player.prune((turn) => this.model.turns.has(turn));
-        if (!here || this.thread.question(frame.turn_id)) break;
-        if (frame.status === "no_speech") notice("No speech was heard. Try again.");
-        else if (frame.error) notice(frame.error);
+        this.conversations.refresh();
+        if (!here) break;
+        const asked = this.thread.question(frame.turn_id);
+        // A hook's message and a withheld reply come as no event.
+        if (frame.withheld || !asked) this.history.reload();
+        if (!ours) break;
+        if (frame.withheld) notice("Sending is off here, so the reply was not spoken.");
+        else if (frame.error && !asked) notice(frame.error);
+        else if (frame.status === "no_speech" && !this.handsFree.on) {
+          notice("No speech was heard. Try again.");
+        }
         break;
+      }
       case "error":
         if (!frame.client_msg_id) notice(frame.message);
     }
-    // Replayed events come before their greeting, which may yet report a gap before them.
-    if ("ts" in frame && this.client.state === "open") this.#saw(frame.ts);
-    this.#events.onChange();
+    if ("ts" in frame) {
+      this.history.save(frame.conversation);
+      // Replayed events come before their greeting, which may yet report a gap before them.
+      if (this.online) this.history.saw(frame.ts);
+    }
+    this.changed();
   }
 
   /** @param {Greeting} frame */
   #greeted(frame) {
-    if (frame.type === "ready" || frame.missed) this.#staleSince ??= this.#seen;
+    if (frame.type === "ready" || frame.missed) this.history.missed();
     if (frame.type === "session_restored") {
       if (frame.missed) this.#events.onNotice("Messages arrived while you were away.");
       const item = this.outbox.find(frame.upload?.client_msg_id);
       if (item) this.outbox.update(item, { text: frame.partial_transcript || item.text });
-      this.#saw(frame.pending_messages.at(-1)?.ts ?? 0);
+      this.history.saw(frame.pending_messages.at(-1)?.ts ?? 0);
     }
     for (const { turn_id, conversation, message_id, segments = [] } of frame.turns) {
       if (this.#cancelled.has(turn_id)) this.client.send({ type: "cancel", turn_id });
       else if (message_id && conversation === this.conversation) {
-        this.player.offer({ message_id, turn_id }, segments, false);
+        this.player.offer({ message_id, turn_id, conversation }, segments, false);
       }
     }
     this.player.prune((turn) => this.model.turns.has(turn));
     this.player.reconnected();
     prepare();
-    this.#refreshHistory(frame.limits.queue_ttl);
-  }
-
-  /** @param {number} recentSeconds How old a half-played message may be and still go on. */
-  async #refreshHistory(recentSeconds) {
-    const request = ++this.#historyRequest;
-    const { thread, conversation } = this;
-    for (let attempt = 0; this.#staleSince !== null && this.client.state === "open"; attempt++) {
-      const page = await history(conversation).catch(() => null);
-      const cutShort = thread.loaded ? [] : await unfinished(recentSeconds);
-      if (request !== this.#historyRequest) return;
-      if (page) {
-        thread.mergeNewest(page, this.#staleSince);
-        this.#staleSince = null;
-        this.#saw(page.messages.at(-1)?.ts ?? 0);
-        for (const message of page.messages) {
-          if (message.client_msg_id) this.outbox.remove(message.client_msg_id);
-          if (cutShort.includes(message.message_id)) {
-            this.player.offer(message, message.segments ?? [], true);
-          }
-        }
-        this.#events.onChange();
-      } else await new Promise((resolve) => setTimeout(resolve, backoff(attempt)));
-    }
-  }
-
-  /** @param {number} ts */
-  #saw(ts) {
-    this.#seen = this.#seen === Infinity ? ts : Math.max(this.#seen, ts);
-    perDevice.set("seen", this.#seen);
+    this.history.refresh();
+    this.conversations.refresh();
+    this.#confirmSeen();
   }
 }

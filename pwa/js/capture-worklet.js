@@ -1,4 +1,4 @@
-// Runs on the audio thread: averages the device's samples down to pcm16, a tenth of a second a time.
+// Runs on the audio thread: averages the device's samples down to pcm16, a chunk at a time.
 
 class Capture extends AudioWorkletProcessor {
   #step;
@@ -12,9 +12,9 @@ class Capture extends AudioWorkletProcessor {
   /** @param {AudioWorkletNodeOptions} [options] */
   constructor(options) {
     super();
-    const rate = options?.processorOptions.rate;
+    const { rate, length } = options?.processorOptions ?? {};
     this.#step = sampleRate / rate;
-    this.#chunk = new Int16Array(rate / 10);
+    this.#chunk = new Int16Array(length);
     this.port.onmessage = () => {
       this.#running = false;
     };

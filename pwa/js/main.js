@@ -1,9 +1,14 @@
 import { App } from "./app.js";
+import { startServiceWorker } from "./install.js";
+import { updateSettings } from "./settings.js";
 import { claimSession } from "./tab.js";
 import { controlsView } from "./views/controls.js";
+import { conversationsView } from "./views/conversations.js";
+import { bindDevices } from "./views/devices.js";
 import { byId } from "./views/dom.js";
 import { messagesView } from "./views/messages.js";
 import { showNotice } from "./views/notices.js";
+import { settingsView } from "./views/settings.js";
 import { askToSignIn, signIn } from "./views/sign-in.js";
 
 // A sign-in link opened in a running tab changes only the fragment.
@@ -15,17 +20,24 @@ const app = new App(me, await claimSession(), document.body.appendChild(new Audi
   onChange: redraw,
   onNotice: showNotice,
   async onSignedOut() {
+    app.handsFree.set(false);
     app.talk.interrupt();
+    app.player.silence();
     await askToSignIn("This device was signed out. Unsent messages are kept.");
     location.reload();
   },
 });
-const views = [controlsView(app), messagesView(app)];
+const views = [controlsView, messagesView, conversationsView, settingsView].map((v) => v(app));
+bindDevices(app);
+for (const node of document.querySelectorAll("[data-owner]")) {
+  node.toggleAttribute("hidden", me.role !== "owner");
+}
 
 function redraw() {
   if (drawDue) return;
   drawDue = true;
-  requestAnimationFrame(() => {
+  // A hidden page gets no frames, and the lock screen still needs its state.
+  (document.hidden ? setTimeout : requestAnimationFrame)(() => {
     drawDue = false;
     for (const draw of views) draw();
   });
@@ -36,7 +48,26 @@ for (const type of ["visibilitychange", "resume"]) document.addEventListener(typ
 for (const type of ["pageshow", "online", "offline"]) addEventListener(type, () => app.wake());
 addEventListener("pagehide", () => app.talk.interrupt());
 for (const type of ["click", "keydown"]) addEventListener(type, () => app.player.prime());
+addEventListener("storage", ({ key }) => {
+  // Another tab has cleared the store: it signed out, or in as somebody else.
+  if (!key) location.reload();
+  updateSettings();
+  redraw();
+});
 
-await app.outbox.load();
-app.client.connect();
+// iOS lays its keyboard over the page instead of making the page shorter.
+function fitAboveKeyboard() {
+  if (visualViewport?.scale !== 1) return;
+  const { height, offsetTop } = visualViewport;
+  byId("app").style.cssText = `--height:${height}px;--top:${offsetTop}px`;
+  byId("app").classList.toggle("keyboard", height < 480 && document.activeElement?.id === "text");
+}
+for (const type of ["resize", "scroll"]) visualViewport?.addEventListener(type, fitAboveKeyboard);
+addEventListener("focusout", fitAboveKeyboard);
+
+await app.start();
 byId("app").hidden = false;
+startServiceWorker({
+  safeToReload: () => app.talk.state === "idle" && !app.player.busy && !app.handsFree.on,
+  onOpen: ({ conversation, messageId }) => app.open(conversation, messageId),
+});

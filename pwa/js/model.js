@@ -2,7 +2,7 @@
 
 /** @import {Frame, HistoryPage, InTurn, Message, OpenTurn} from "./protocol.js" */
 /**
- * @typedef {OpenTurn & {said?: string, note?: string, unconfirmed?: boolean}} Turn
+ * @typedef {OpenTurn & {said?: string, ours?: boolean, note?: string, unconfirmed?: boolean}} Turn
  *   `said` stands in for the user's message until that arrives.
  */
 
@@ -26,22 +26,35 @@ export class Thread {
     this.messages.splice(after + 1, 0, message);
   }
 
-  /** Merges the newest page. @param {HistoryPage} page @param {number} seen Later ones are unread. */
-  mergeNewest({ messages, has_more }, seen) {
+  /** Puts the device's copy before what has arrived since. @param {Message[]} messages */
+  restore(messages) {
+    if (!this.loaded) this.mergeOlder({ messages, has_more: false });
+  }
+
+  /**
+   * Merges the newest page.
+   * @param {HistoryPage} page
+   * @param {number} seen Later ones are unread.
+   * @param {Set<string>} known The ids held when the page was asked for: none is newer than it.
+   */
+  mergeNewest({ messages, has_more }, seen, known) {
     const inPage = new Set(messages.map((message) => message.message_id));
     const overlap = this.messages.findIndex((m) => m.message_id === messages[0]?.message_id);
     // Without an overlap there may be a gap, so older messages are left to paging.
-    const older = this.messages.slice(0, Math.max(0, overlap));
+    const older = this.messages.slice(0, this.loaded ? Math.max(0, overlap) : 0);
     const newer = this.messages
       .slice(overlap + 1)
-      .filter(({ message_id, ts }) => !inPage.has(message_id) && ts >= (messages.at(-1)?.ts ?? 0));
+      .filter(
+        ({ message_id, ts }) =>
+          !inPage.has(message_id) && !known.has(message_id) && ts >= (messages.at(-1)?.ts ?? 0),
+      );
     const page = messages.map((message) => ({
       ...(this.byId.get(message.message_id) ?? {
         unread: message.role === "assistant" && message.ts > seen,
       }),
       ...message,
     }));
-    if (!older.length || !this.loaded) this.hasMore = has_more;
+    if (!older.length) this.hasMore = has_more;
     this.#historyFrom = messages[0]?.ts ?? 0;
     this.loaded = true;
     this.#replace([...older, ...page, ...newer]);
@@ -55,7 +68,7 @@ export class Thread {
 
   /** The message that began a turn. @param {string} turn */
   question(turn) {
-    return this.messages.findLast((m) => m.turn_id === turn && m.role === "user");
+    return this.messages.findLast((m) => m.turn_id === turn && m.role !== "assistant");
   }
 
   /** @param {Message[]} messages */
@@ -69,12 +82,12 @@ export class Model {
   /** @type {Map<string, Turn>} */
   turns = new Map();
   /** @type {Map<string, Thread>} */
-  #threads = new Map();
+  threads = new Map();
 
   /** @param {string} conversation */
   thread(conversation) {
-    const thread = this.#threads.get(conversation) ?? new Thread();
-    this.#threads.set(conversation, thread);
+    const thread = this.threads.get(conversation) ?? new Thread();
+    this.threads.set(conversation, thread);
     return thread;
   }
 
@@ -89,17 +102,17 @@ export class Model {
       case "ready":
       case "session_restored":
         this.turns = new Map(
-          frame.turns.map((turn) => [
-            turn.turn_id,
-            { said: this.turns.get(turn.turn_id)?.said, ...turn },
-          ]),
+          frame.turns.map((turn) => {
+            const { said, ours } = this.turns.get(turn.turn_id) ?? {};
+            return [turn.turn_id, { said, ours, ...turn }];
+          }),
         );
         break;
       case "accepted": {
         if (this.thread(frame.conversation).question(frame.turn_id)) break;
         // The answer to a repeat may name a turn that ended long ago.
         const unconfirmed = !this.turns.has(frame.turn_id);
-        this.#update(frame, { said, unconfirmed, client_msg_id: frame.client_msg_id });
+        this.#update(frame, { said, ours: true, unconfirmed, client_msg_id: frame.client_msg_id });
         break;
       }
       case "pong":

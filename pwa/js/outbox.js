@@ -11,7 +11,11 @@ import { newId, result, transact } from "./storage.js";
  * @property {"waiting" | "draft" | "failed"} state Only a waiting item is sent.
  * @property {string} text For audio, the transcript so far.
  * @property {number} bytes
+ * @property {number} seconds
+ * @property {object} [format] The fields of `audio_start` that describe the bytes.
  * @property {boolean} recording
+ * @property {boolean} [auto] Hands-free.
+ * @property {boolean} [loud] Hands-free, there was a sound while offline.
  * @property {number} created
  * @property {number} updated
  * @property {string} [error]
@@ -23,6 +27,9 @@ const ABANDONED_AFTER = 1500;
 
 /** @param {string} id */
 const audioOf = (id) => IDBKeyRange.bound([id, 0], [id, Infinity]);
+
+/** Hands-free, an open microphone is not yet a message. @param {Item} item */
+export const worthKeeping = ({ auto, text, loud }) => Boolean(!auto || text || loud);
 
 export class Outbox {
   /** Oldest first. @type {Item[]} */
@@ -50,6 +57,11 @@ export class Outbox {
             setTimeout(() => this.load(), ABANDONED_AFTER);
             continue;
           }
+          if (!worthKeeping(item)) {
+            outbox.delete(item.id);
+            audio.delete(audioOf(item.id));
+            continue;
+          }
           Object.assign(item, { recording: false, state: "draft" });
         }
         /** @type {Bytes[]} */
@@ -70,21 +82,21 @@ export class Outbox {
     return this.items.find((item) => item.id === id);
   }
 
-  /** @param {Item["kind"]} kind @param {string} conversation */
-  add(kind, conversation, text = "") {
+  /** @param {Pick<Item, "kind" | "conversation"> & Partial<Item>} fields */
+  add(fields) {
     const created = Math.max(Date.now(), (this.items.at(-1)?.created ?? 0) + 1);
     /** @type {Item} */
     const item = {
       id: newId(),
       identity: this.#identity,
-      conversation,
-      kind,
       state: "waiting",
-      text,
+      text: "",
       bytes: 0,
-      recording: kind === "audio",
+      seconds: 0,
+      recording: fields.kind === "audio",
       created,
       updated: created,
+      ...fields,
     };
     this.items.push(item);
     this.#audio.set(item.id, []);

@@ -1,16 +1,23 @@
 // Speaks messages in order, sentence by sentence, through one audio element.
 
 import { ALL, claimSpeaker, markHeard } from "./heard.js";
+import { settings } from "./settings.js";
+import { delay } from "./storage.js";
+import { hasOwnVoice, playAudio, speakText } from "./voice.js";
 
-/** @import {Segment} from "./protocol.js" */
+/** @import {Heard, Message, Segment} from "./protocol.js" */
 /**
  * @typedef {object} Track
  * @property {string} id The message's id.
+ * @property {string} conversation
+ * @property {number} [heard] Whole sentences so far, if this tab is the one that plays.
+ * @property {boolean} [ownVoice] The server's voice has failed.
  * @property {string} [turn]
  * @property {Segment[]} segments May have holes until `whole`.
  * @property {boolean} whole
  * @property {number} [position] Set when the user asked for it: what was heard is then ignored.
- * @typedef {{isOnline(): boolean, onChange(): void, onNotice(text: string): void}} Events
+ * @typedef {{isOnline(): boolean, onChange(): void, onNotice(text: string): void,
+ *   onCut(conversation: string, heard: Heard): void}} Events
  */
 
 const TRIES = 3;
@@ -38,7 +45,7 @@ export class Player {
   constructor(audio, events) {
     this.#audio = audio;
     this.#events = events;
-    this.#tabs.onmessage = ({ data }) => this.#silence(data);
+    this.#tabs.onmessage = ({ data }) => this.silence(data);
   }
 
   get busy() {
@@ -50,6 +57,11 @@ export class Player {
     if (!this.#audio.src) this.#audio.load();
   }
 
+  /** Until `unblock`, which says the sentence again. */
+  pause() {
+    this.#settle?.("blocked");
+  }
+
   /** Goes on after the browser held playback back. Call inside a tap. */
   unblock() {
     if (!this.#settle) this.#audio.load();
@@ -59,15 +71,15 @@ export class Player {
 
   /**
    * Queues what is known of a message. Any part may be offered any number of times.
-   * @param {{message_id: string, turn_id?: string}} message
+   * @param {{message_id: string, conversation: string, turn_id?: string}} message
    * @param {Segment[]} segments
    * @param {boolean} whole
    */
-  offer({ message_id: id, turn_id: turn }, segments, whole, from = 0) {
-    if (this.#hushedTurns.has(turn)) return void markHeard(id, ALL);
+  offer({ message_id: id, turn_id: turn, conversation }, segments, whole, from = 0) {
+    if (settings.muted || this.#hushedTurns.has(turn)) return void markHeard(id, ALL);
     let track = this.#queue.find((queued) => queued.id === id);
     if (!track) {
-      track = { id, turn, segments: [], whole };
+      track = { id, turn, conversation, segments: [], whole };
       this.#queue.push(track);
       markHeard(id);
     }
@@ -76,17 +88,17 @@ export class Player {
     this.#run();
   }
 
-  /** Plays a message from its start, because the user asked. @param {string} id @param {Segment[]} segments */
-  replay(id, segments) {
+  /** Plays a message from its start, because the user asked. @param {Message} message */
+  replay({ message_id: id, conversation, segments = [] }) {
     this.stop();
-    this.#queue.push({ id, segments, whole: true, position: 0 });
+    this.#queue.push({ id, conversation, segments, whole: true, position: 0 });
     this.unblock();
   }
 
   /** Silences every tab, and the rest of these turns. @param {string[]} turns */
   stop(turns = []) {
     this.#tabs.postMessage(turns);
-    this.#silence(turns);
+    this.silence(turns);
   }
 
   /** Keeps messages waiting while the user speaks. @param {boolean} held */
@@ -106,12 +118,15 @@ export class Player {
   /** The connection is back. A download that hangs belongs to the old one. */
   reconnected() {
     this.#failures = 0;
-    if (this.#audio.readyState < this.#audio.HAVE_FUTURE_DATA) this.#settle?.("stopped");
+    if (!this.#audio.paused && this.#audio.readyState < this.#audio.HAVE_FUTURE_DATA)
+      this.#settle?.("stopped");
     this.#run();
   }
 
-  /** @param {string[]} turns */
-  #silence(turns) {
+  /** Silences this tab. @param {string[]} turns */
+  silence(turns = []) {
+    const { id, conversation, heard } = this.#queue[0] ?? {};
+    if (heard !== undefined) this.#events.onCut(conversation, { message_id: id, segments: heard });
     for (const turn of turns) this.#hushedTurns.add(turn);
     for (const track of this.#queue.splice(0)) markHeard(track.id, ALL);
     this.blocked = false;
@@ -139,6 +154,7 @@ export class Player {
     if (!(await claimSpeaker())) return delay(400);
     const index = track.position ?? (await markHeard(track.id));
     if (track !== this.#queue[0] || this.#held) return true;
+    if (track.position === undefined && index !== ALL) track.heard = index;
     const segment = track.segments[index];
     if (!segment) {
       if (!track.whole && index !== ALL) return false;
@@ -146,7 +162,8 @@ export class Player {
       await markHeard(track.id, ALL);
       return true;
     }
-    const outcome = segment.audio_url ? await this.#play(track.id, segment.audio_url) : "ended";
+    const url = track.ownVoice ? undefined : segment.audio_url;
+    const outcome = url || hasOwnVoice() ? await this.#say(track.id, segment.text, url) : "ended";
     if (outcome === "ended") {
       this.#failures = 0;
       if (track.position === undefined) await markHeard(track.id, index + 1);
@@ -156,6 +173,8 @@ export class Player {
       if (!this.#events.isOnline()) return false;
       if (++this.#failures < TRIES) return delay(1000 * this.#failures);
       this.#failures = 0;
+      track.ownVoice = Boolean(url) && hasOwnVoice();
+      if (track.ownVoice) return true;
       this.#queue = this.#queue.filter((queued) => queued !== track);
       this.#events.onNotice("A message's audio could not be played. Press Play to try again.");
       await markHeard(track.id, ALL);
@@ -163,38 +182,28 @@ export class Player {
     return true;
   }
 
-  /** @param {string} id @param {string} url @returns {Promise<string>} */
-  #play(id, url) {
-    const audio = this.#audio;
+  /** @param {string} id @param {string} text @param {string} [url] @returns {Promise<string>} */
+  #say(id, text, url) {
     return new Promise((resolve) => {
       let still = 0;
       const watchdog = setInterval(() => {
         claimSpeaker();
-        if (++still > STALLED_SECONDS) settle("failed");
+        if (++still > STALLED_SECONDS) onEnd("failed");
       }, 1000);
       /** @param {string} outcome */
-      const settle = (outcome) => {
-        if (this.#settle !== settle) return;
+      const onEnd = (outcome) => {
+        if (this.#settle !== onEnd) return;
         this.#settle = null;
         clearInterval(watchdog);
-        audio.pause();
+        stop();
         resolve(outcome);
       };
-      this.#settle = settle;
-      audio.onended = () => settle("ended");
-      audio.onerror = () => settle("failed");
-      audio.ontimeupdate = () => {
+      const onProgress = () => {
         still = 0;
       };
-      audio.src = url;
-      audio.play().then(
-        () => {
-          this.#show(id);
-          // A call or an unplugged headset pauses it; going on is then the user's choice.
-          audio.onpause = () => audio.paused && !audio.ended && !audio.error && settle("blocked");
-        },
-        ({ name }) => settle(name === "NotAllowedError" ? "blocked" : "failed"),
-      );
+      const events = { onEnd, onProgress, onStart: () => this.#show(id) };
+      this.#settle = onEnd;
+      const stop = url ? playAudio(this.#audio, url, events) : speakText(text, events);
     });
   }
 
@@ -204,6 +213,3 @@ export class Player {
     this.#events.onChange();
   }
 }
-
-/** @param {number} ms @returns {Promise<true>} */
-const delay = (ms) => new Promise((resolve) => setTimeout(resolve, ms, true));

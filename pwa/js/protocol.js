@@ -10,14 +10,22 @@
  * @typedef {{message_id: string, conversation: string, ts: number, turn_id?: string,
  *   client_msg_id?: string}} Stored
  * @typedef {Stored & {role: string, text: string, segments?: Segment[], status?: string,
- *   error?: string, unread?: boolean}} Message
+ *   error?: string, identity?: string, unread?: boolean}} Message
  * @typedef {{messages: Message[], has_more: boolean}} HistoryPage
+ * @typedef {{message_id: string, segments: number}} Heard
+ * @typedef {{identity: string, role: string, conversation: string, voices?: string[],
+ *   languages?: string[]}} Me
+ * @typedef {{key: string, kind: string, title: string | null, unread: number, created_at: number,
+ *   members: string[]}} Conversation
+ * @typedef {{device_id: string, name: string, role: string, identity: string, scope: string,
+ *   created_at: number, current: boolean}} Device
  *
  * @typedef {Stored & {seq: number} & (
  *   {type: "user_message" | "final_transcript", text: string} |
  *   {type: "response_complete" | "server_message", text: string, segments: Segment[],
  *     more_coming: boolean} |
- *   {type: "turn_complete", turn_id: string, status: string, error?: string})} QueuedEvent
+ *   {type: "turn_complete", turn_id: string, status: string, error?: string,
+ *     withheld?: boolean})} QueuedEvent
  *
  * @typedef {{session_id: string, limits: Limits, conversation: string, turns: OpenTurn[]} & (
  *   {type: "ready"} |
@@ -29,6 +37,8 @@
  *
  * @typedef {QueuedEvent | Greeting | Refusal |
  *   {type: "session_expired", reason: string} |
+ *   {type: "conversation_changed"} |
+ *   {type: "speech_ended", client_msg_id: string} |
  *   {type: "pong", state: string} |
  *   {type: "partial_transcript", text: string, client_msg_id: string} |
  *   InTurn & (

@@ -1,6 +1,9 @@
 // The microphone as a stream of pcm16 chunks. It is held only while recording.
 
-export const SAMPLE_RATE = 16_000;
+/** @import {Bytes} from "./outbox.js" */
+
+const SAMPLE_RATE = 16_000;
+export const CHUNKS_A_SECOND = 10;
 // No samples for this long: the audio clock has stopped.
 const STALLED_AFTER = 5000;
 
@@ -36,6 +39,15 @@ export async function prepare() {
   fresh.suspend();
 }
 
+/**
+ * Turns one upload's chunks into its bytes. Nothing else in the app knows their format.
+ * @param {(bytes: Bytes) => void} onBytes
+ */
+export const encoder = (onBytes) => ({
+  format: { format: "pcm16", sample_rate: SAMPLE_RATE },
+  write: onBytes,
+});
+
 /** @param {string} type */
 function setAudioSession(type) {
   if (navigator.audioSession) navigator.audioSession.type = type;
@@ -44,13 +56,10 @@ function setAudioSession(type) {
 /**
  * Records until `signal` aborts. Call it inside a tap.
  * @param {AbortSignal} signal
- * @param {(bytes: Uint8Array<ArrayBuffer>, level: number) => void} onChunk
+ * @param {(samples: Bytes, level: number) => void} onChunk
  * @param {(message: string) => void} onFailure
  */
 export async function record(signal, onChunk, onFailure) {
-  if (!navigator.mediaDevices) {
-    return onFailure("Browsers allow the microphone only over HTTPS. Typing still works.");
-  }
   /** Runs at the end, or now if that has passed. @param {() => void} release */
   const atEnd = (release) =>
     signal.aborted ? release() : signal.addEventListener("abort", release);
@@ -83,7 +92,7 @@ export async function record(signal, onChunk, onFailure) {
     const capture = new AudioWorkletNode(context, "capture", {
       channelCount: 1,
       channelCountMode: "explicit",
-      processorOptions: { rate: SAMPLE_RATE },
+      processorOptions: { rate: SAMPLE_RATE, length: SAMPLE_RATE / CHUNKS_A_SECOND },
     });
     capture.port.onmessage = ({ data }) => {
       clearTimeout(watchdog);

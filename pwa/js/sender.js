@@ -1,11 +1,12 @@
 // Sends the outbox in order, one item at a time, until the server accepts or refuses each.
 
 import { backoff } from "./client.js";
-import { SAMPLE_RATE } from "./recorder.js";
+import { settings } from "./settings.js";
+import { perDevice } from "./storage.js";
 
 /** @import {Client} from "./client.js" */
 /** @import {Item, Outbox} from "./outbox.js" */
-/** @import {Frame, Limits, Refusal} from "./protocol.js" */
+/** @import {Frame, Heard, Limits, Refusal} from "./protocol.js" */
 
 const FRAME_BYTES = 64 * 1024;
 
@@ -16,6 +17,8 @@ export class Sender {
   #flight = null;
   /** How much of an upload the server holds. @type {{client_msg_id?: string, bytes: number} | undefined} */
   #resume;
+  /** The interruption that the last input reported. @type {Heard | undefined} */
+  #heard;
   #pause = 0;
   #refusals = 0;
 
@@ -23,6 +26,16 @@ export class Sender {
   constructor(client, outbox) {
     this.#client = client;
     this.#outbox = outbox;
+  }
+
+  /** Whether the socket has been given all but the last moment of the recording. */
+  get caughtUp() {
+    return this.#flight !== null && this.#flight.item.bytes - this.#flight.sent < FRAME_BYTES;
+  }
+
+  /** Starts the upload in hand anew. */
+  again() {
+    if (!this.#flight?.ended) this.#flight = null;
   }
 
   /** @param {Frame} frame */
@@ -35,11 +48,18 @@ export class Sender {
     else if (frame.type === "partial_transcript") {
       const item = this.#outbox.find(frame.client_msg_id);
       if (item) this.#outbox.update(item, { text: frame.text });
+    } else if (frame.type === "speech_ended") {
+      if (this.#flight?.item.id === frame.client_msg_id) {
+        Object.assign(this.#flight, { sent: Infinity, ended: true });
+        this.#client.ping();
+      }
     } else if ("client_msg_id" in frame && frame.client_msg_id && "turn_id" in frame) {
       // Any event of its turn proves that the server has it, even if `accepted` was lost.
       if (this.#flight?.item.id === frame.client_msg_id) {
         this.#flight = null;
         this.#refusals = 0;
+        const key = `heard.${frame.conversation}`;
+        if (perDevice.get(key)?.message_id === this.#heard?.message_id) perDevice.set(key, null);
       }
       this.#outbox.remove(frame.client_msg_id);
     }
@@ -78,7 +98,10 @@ export class Sender {
 
   /** @param {Item} item @param {Limits} limits */
   #begin(item, limits) {
+    this.#heard = perDevice.get(`heard.${item.conversation}`) ?? undefined;
     const turn = {
+      heard: this.#heard,
+      voice: settings.voice || undefined,
       client_msg_id: item.id,
       conversation: item.conversation,
       timezone: Intl.DateTimeFormat().resolvedOptions().timeZone,
@@ -88,7 +111,14 @@ export class Sender {
     const frame =
       item.kind === "text"
         ? { type: "text", content: item.text, ...turn }
-        : { type: "audio_start", format: "pcm16", sample_rate: SAMPLE_RATE, offset, ...turn };
+        : {
+            type: "audio_start",
+            ...item.format,
+            offset,
+            auto_end: item.auto && item.recording,
+            language: settings.language || undefined,
+            ...turn,
+          };
     // A frame past the limit would close every socket that it is sent on.
     if (new Blob([JSON.stringify(frame)]).size > limits.frame_bytes) {
       const error = `This is longer than the limit of ${limits.text_bytes} bytes.`;

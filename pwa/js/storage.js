@@ -26,6 +26,9 @@ export const perTab = jsonStore(() => sessionStorage);
 // crypto.randomUUID is missing over plain HTTP.
 export const newId = () => crypto.getRandomValues(new Uint32Array(4)).join("-");
 
+/** @param {number} ms @returns {Promise<true>} */
+export const delay = (ms) => new Promise((resolve) => setTimeout(resolve, ms, true));
+
 /** @template T @param {IDBRequest<T>} request @returns {Promise<T>} */
 export const result = (request) =>
   new Promise((resolve, reject) => {
@@ -33,14 +36,16 @@ export const result = (request) =>
     request.onerror = () => reject(request.error);
   });
 
-const STORES = ["outbox", "audio", "heard"];
+const STORES = ["outbox", "audio", "heard", "copies"];
 /** @type {Promise<IDBDatabase> | null} */
 let database = null;
 
 async function open() {
-  const request = indexedDB.open("stayline", 1);
+  const request = indexedDB.open("stayline", 2);
   request.onupgradeneeded = () => {
-    for (const name of STORES) request.result.createObjectStore(name);
+    for (const name of STORES) {
+      if (!request.result.objectStoreNames.contains(name)) request.result.createObjectStore(name);
+    }
   };
   const opened = await result(request);
   opened.onclose = opened.onversionchange = () => {
@@ -70,5 +75,33 @@ export async function transact(work) {
     // Safari drops its connection in the background: the next call opens another.
     database = null;
     throw error;
+  }
+}
+
+/** What the server last said, for opening offline. */
+export const copies = {
+  /** Off from signing out until the next sign-in, so that a late write leaves nothing behind. */
+  allowed: false,
+  /** @param {string} key */
+  get: (key) => transact((stores) => result(stores.copies.get(key))).catch(() => null),
+  /** @param {string} key @param {unknown} value */
+  set: (key, value) =>
+    transact((stores) => copies.allowed && stores.copies.put(value, key)).catch(() => {}),
+  clear() {
+    copies.allowed = false;
+    return transact((stores) => stores.copies.clear()).catch(() => {});
+  },
+};
+
+/** Removes what an identity left here. @param {boolean} unsentToo */
+export async function forgetAll(unsentToo) {
+  await copies.clear();
+  try {
+    localStorage.clear();
+    perTab.set("open", null);
+    perTab.set("session", null);
+    if (unsentToo) await transact((stores) => STORES.map((name) => stores[name].clear()));
+  } catch {
+    // A store that is switched off holds nothing.
   }
 }

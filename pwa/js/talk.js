@@ -1,45 +1,80 @@
 // One utterance at a time, from the microphone into the outbox.
 
-import { record, SAMPLE_RATE } from "./recorder.js";
+import { worthKeeping } from "./outbox.js";
+import { CHUNKS_A_SECOND, encoder, record } from "./recorder.js";
 
-/** @import {Item, Outbox} from "./outbox.js" */
+/** @import {Bytes, Item, Outbox} from "./outbox.js" */
 
 // People let go of the button before their last word has ended.
 const TAIL = 300;
+const LOUD = 0.08;
+const OVERLAP_SECONDS = 8;
 
 export class Talk {
   /** @type {"idle" | "opening" | "listening" | "ending"} */
   state = "idle";
   level = 0;
+  /** Seconds since the last loud sound. */
+  quiet = Infinity;
   /** @type {Item | null} */
-  #item = null;
+  item = null;
+  /** Starts again under a new id, with only the last few seconds. */
+  renew = () => {};
   #abort = new AbortController();
   #tail = 0;
   #outbox;
   #events;
 
-  /** @param {Outbox} outbox @param {{onChange(): void, onNotice(text: string): void}} events */
+  /** @param {Outbox} outbox @param {{onChange(): void, onFailure(text: string): void}} events */
   constructor(outbox, events) {
     this.#outbox = outbox;
     this.#events = events;
   }
 
-  /** @param {string} conversation @param {number} maxSeconds */
-  start(conversation, maxSeconds) {
-    if (this.#item) this.#close({});
-    this.#abort.abort();
+  get recording() {
+    return this.state === "opening" || this.state === "listening";
+  }
+
+  /** @param {string} conversation @param {boolean} auto The server finds the end. */
+  start(conversation, maxSeconds = 300, auto = false) {
+    /** @type {Bytes[]} */
+    const recent = [];
+    /** @type {(samples: Bytes) => void} */
+    let write;
+    const begin = () => {
+      const encoding = encoder((bytes) => this.#outbox.update(item, {}, bytes));
+      const item = this.#outbox.add({ kind: "audio", conversation, auto, format: encoding.format });
+      let chunks = 0;
+      write = (samples) => {
+        item.seconds = ++chunks / CHUNKS_A_SECOND;
+        encoding.write(samples);
+      };
+      this.item = item;
+      return item;
+    };
+    this.close();
+    this.renew = () => {
+      if (this.item) this.#outbox.remove(this.item.id);
+      begin();
+      for (const samples of recent) write(samples);
+    };
     this.#abort = new AbortController();
+    this.quiet = Infinity;
     this.#enter("opening");
     record(
       this.#abort.signal,
-      (bytes, level) => {
-        this.#item ??= this.#outbox.add("audio", conversation);
-        if (this.#item.bytes + bytes.length > maxSeconds * SAMPLE_RATE * 2) {
+      (samples, level) => {
+        const item = this.item ?? begin();
+        if (item.state === "failed") return this.#fail(`${item.error}`);
+        if (!this.#outbox.find(item.id)) return this.close();
+        if (item.seconds >= maxSeconds) {
           return this.#fail(`A recording can last ${maxSeconds} seconds, so this one has stopped.`);
         }
         this.level = level;
+        this.quiet = level > LOUD ? 0 : this.quiet + 1 / CHUNKS_A_SECOND;
         if (this.state === "opening") this.#enter("listening");
-        this.#outbox.update(this.#item, {}, bytes);
+        if (recent.push(samples) > OVERLAP_SECONDS * CHUNKS_A_SECOND) recent.shift();
+        write(samples);
         if (document.hidden) this.interrupt();
       },
       (message) => this.#fail(message),
@@ -51,32 +86,37 @@ export class Talk {
     if (this.state === "opening") this.#fail("The microphone was not ready yet. Try again.");
     if (this.state !== "listening") return;
     this.#enter("ending");
-    this.#tail = setTimeout(() => this.#close({}), TAIL);
+    this.#tail = setTimeout(() => this.close(), TAIL);
   }
 
-  /** The app was hidden. While opening, that may only be the permission prompt. */
+  cancel() {
+    if (this.item) this.#outbox.remove(this.item.id);
+    this.close();
+  }
+
+  /** Half a request is never sent unasked. While opening, this may only be the permission prompt. */
   interrupt() {
-    if (this.#item) this.#keep();
+    if (!this.item) return;
+    if (this.state === "ending") this.close();
+    else if (worthKeeping(this.item)) this.close({ state: "draft" });
+    else this.cancel();
+  }
+
+  /** @param {Partial<Item>} [changes] */
+  close(changes) {
+    clearTimeout(this.#tail);
+    this.#abort.abort();
+    if (this.item) this.#outbox.update(this.item, { ...changes, recording: false });
+    this.item = null;
+    this.level = 0;
+    this.#enter("idle");
   }
 
   /** @param {string} message */
   #fail(message) {
-    this.#keep();
-    this.#events.onNotice(message);
-  }
-
-  // Half a request is never sent unasked.
-  #keep() {
-    this.#close(this.state === "ending" ? {} : { state: "draft" });
-  }
-
-  /** @param {Partial<Item>} changes */
-  #close(changes) {
-    clearTimeout(this.#tail);
-    this.#abort.abort();
-    if (this.#item) this.#outbox.update(this.#item, { ...changes, recording: false });
-    this.#item = null;
-    this.#enter("idle");
+    this.interrupt();
+    this.close();
+    this.#events.onFailure(message);
   }
 
   /** @param {Talk["state"]} state */

@@ -66,7 +66,7 @@ class Tab:
         await expect(self.page.locator("#notices")).to_contain_text(words)
 
     async def idle(self):
-        await self.shows("#hint", "Hold to talk")
+        await self.shows("#hint", "Hold or tap to talk")
 
     async def type(self, text):
         await self.page.fill("#text", text)
@@ -74,6 +74,30 @@ class Tab:
 
     async def press(self, name):
         await self.page.get_by_role("button", name=name, exact=True).last.click()
+
+    async def switch_to(self, title):
+        await self.press("Conversations")
+        await self.page.locator("#conversations .name", has_text=title).click()
+        await self.shows("#title", title)
+
+    async def answer(self, verb, text=None):
+        """Agree to the question in the dialog."""
+        if text:
+            await self.page.fill("#answer", text)
+        await self.page.locator("#ask").get_by_role("button", name=verb).click()
+
+    async def create(self, title):
+        await self.press("Conversations")
+        await self.press("New conversation")
+        await self.answer("Create", title)
+        await self.shows("#title", title)
+
+    async def set(self, **settings):
+        await self.press("Settings")
+        for name, value in settings.items():
+            control = self.page.locator(f"#{name}")
+            await (control.set_checked if isinstance(value, bool) else control.select_option)(value)
+        await self.press("Close")
 
     async def hold_talk(self):
         await self.page.hover("#talk")

@@ -1,13 +1,15 @@
-// The connection's state, the text box, and the talk and stop buttons.
+// The connection's state, the text box, the talk button and its neighbours, and the lock screen.
 
-import { perTab } from "../storage.js";
-import { byId, setText } from "./dom.js";
+import { perDevice } from "../storage.js";
+import { cue } from "./cues.js";
+import { byId, dialog, field, onSubmit, setText } from "./dom.js";
 import { clearNotices } from "./notices.js";
 
 /** @import {App} from "../app.js" */
 
 // A shorter press is a tap, which records until the next one.
 const HOLD = 350;
+const SLIDE_PIXELS = 90;
 const CONNECTION = {
   connecting: "Connecting...",
   open: "Connected",
@@ -15,77 +17,150 @@ const CONNECTION = {
   offline: "Offline",
   unauthorized: "Signed out",
 };
+const HINTS = {
+  idle: "Hold or tap to talk",
+  opening: "Opening the microphone...",
+  listening: "Listening. Tap to send",
+  cancelling: "Release to cancel",
+  thinking: "Thinking...",
+  speaking: "Speaking",
+  reconnecting: "Reconnecting. You can still talk",
+  offline: "Offline. What you say is sent later",
+  insecure: "No microphone here. Tap to see why",
+};
 
-/** @param {App} app */
-function bindComposer(app) {
-  const form = /** @type {HTMLFormElement} */ (byId("composer"));
-  const text = /** @type {HTMLTextAreaElement} */ (byId("text"));
-  text.value = perTab.get("draft") ?? "";
-  text.oninput = () => perTab.set("draft", text.value);
+/** Each conversation keeps its own draft. @param {App} app */
+function composerView(app) {
+  const text = field("text");
+  let key = "";
+  /** @param {string} message */
+  const send = (message) => {
+    clearNotices();
+    app.sendText(message);
+  };
+  const submit = () => {
+    if (text.value.trim()) send(text.value.trim());
+    text.value = "";
+    perDevice.set(key, "");
+  };
+  text.oninput = () => perDevice.set(key, text.value);
   text.onkeydown = (event) => {
     if (event.key !== "Enter" || event.shiftKey || event.isComposing) return;
     event.preventDefault();
-    form.requestSubmit();
+    submit();
   };
-  form.onsubmit = (event) => {
-    event.preventDefault();
-    if (!text.value.trim()) return;
-    clearNotices();
-    app.sendText(text.value.trim());
-    text.value = "";
-    perTab.set("draft", "");
+  onSubmit("composer", submit);
+  for (const idea of byId("empty").querySelectorAll("button")) {
+    idea.onclick = () => send(idea.textContent);
+  }
+  return () => {
+    if (key === `draft.${app.conversation}`) return;
+    key = `draft.${app.conversation}`;
+    text.value = perDevice.get(key) ?? "";
+  };
+}
+
+/** Lock-screen and headset controls. @param {App} app */
+function mediaView(app) {
+  const { mediaSession } = navigator;
+  const { player } = app;
+  if (!mediaSession) return () => {};
+  mediaSession.setActionHandler("play", () => app.play());
+  mediaSession.setActionHandler("pause", () => player.pause());
+  mediaSession.setActionHandler("stop", () => app.stop());
+  mediaSession.setActionHandler("nexttrack", () => app.hush());
+  return () => {
+    const title = app.conversations.title();
+    mediaSession.playbackState = player.playing ? "playing" : "paused";
+    if (mediaSession.metadata?.title === title) return;
+    const artwork = [{ src: "/icons/apple-touch-icon.png" }];
+    mediaSession.metadata = new MediaMetadata({ title, artist: "Stayline", artwork });
   };
 }
 
 /** Binds the controls, and returns the function that draws them. @param {App} app */
 export function controlsView(app) {
-  const { talk, player, client } = app;
+  const { talk, player, client, handsFree } = app;
   const button = byId("talk");
-  /** @type {number | null} */
-  let pressedAt = null;
-  const recording = () => talk.state === "opening" || talk.state === "listening";
-  const toggle = () => {
-    if (recording()) return talk.finish();
+  const parts = [composerView(app), mediaView(app)];
+  /** @type {PointerEvent | null} */
+  let press = null;
+  let away = false;
+  /** @param {() => void} action */
+  const withMicrophone = (action) => {
     clearNotices();
-    app.startTalking();
+    if (isSecureContext) action();
+    else dialog("insecure").showModal();
+  };
+  const listening = () => talk.recording && !(handsFree.overhearing && player.busy);
+  const toggle = () => (listening() ? talk.finish() : withMicrophone(() => app.startTalking()));
+  const release = () => {
+    press = null;
+    away = false;
+    app.changed();
   };
 
-  bindComposer(app);
   button.onpointerdown = (event) => {
-    if (event.button !== 0) return;
+    if (event.button !== 0 || !isSecureContext) return;
     button.setPointerCapture(event.pointerId);
-    pressedAt = recording() ? null : event.timeStamp;
+    press = listening() ? null : event;
     toggle();
   };
+  button.onpointermove = ({ x, y }) => {
+    away = press !== null && Math.hypot(x - press.x, y - press.y) > SLIDE_PIXELS;
+  };
   button.onpointerup = (event) => {
-    if (pressedAt !== null && event.timeStamp - pressedAt > HOLD) talk.finish();
-    pressedAt = null;
+    if (away) talk.cancel();
+    else if (press && event.timeStamp - press.timeStamp > HOLD) talk.finish();
+    release();
   };
   button.onpointercancel = () => {
-    pressedAt = null;
     talk.interrupt();
+    release();
   };
   // Keyboards and screen readers click without a pointer.
-  button.onclick = (event) => event.detail === 0 && toggle();
+  button.onclick = (event) => (event.detail === 0 || !isSecureContext) && toggle();
   button.oncontextmenu = (event) => event.preventDefault();
+  const cancel = () => {
+    talk.cancel();
+    handsFree.set(false);
+  };
+  addEventListener("keydown", ({ key }) => {
+    if (key !== "Escape" || document.querySelector("dialog[open]")) return;
+    cancel();
+    app.hush();
+  });
+  byId("cancel").onclick = cancel;
   byId("stop").onclick = () => app.stop();
-  byId("unblock").onclick = () => player.unblock();
+  byId("unblock").onclick = () => app.play();
+  byId("hands-free").onclick = () => withMicrophone(() => handsFree.set(!handsFree.on));
 
-  function hint() {
-    if (talk.state === "opening") return "Opening the microphone...";
-    if (talk.state !== "idle") return `Listening. ${pressedAt ? "Release" : "Tap"} to send`;
-    if (player.playing) return "Speaking";
-    return app.turns.length ? "Thinking..." : "Hold to talk";
+  /** @returns {keyof typeof HINTS} */
+  function phaseNow() {
+    if (player.playing) return "speaking";
+    if (talk.state === "opening") return "opening";
+    if (talk.state === "listening") return away ? "cancelling" : "listening";
+    if (client.state === "offline" || client.state === "reconnecting") return client.state;
+    const sending = app.outbox.items.some((item) => item.state === "waiting");
+    if (app.turns.length || sending) return "thinking";
+    return isSecureContext ? "idle" : "insecure";
   }
 
   return () => {
-    byId("connection").dataset.state = client.state;
+    const phase = phaseNow();
+    const how = press ? "Release to send, slide away to cancel" : handsFree.on && "Listening";
+    const stoppable = Boolean(player.busy || app.turns.length);
+    Object.assign(byId("app").dataset, { phase, connection: client.state });
     setText(byId("connection"), CONNECTION[client.state]);
-    setText(byId("hint"), hint());
-    button.dataset.state = talk.state;
-    button.setAttribute("aria-pressed", String(recording()));
-    button.style.setProperty("--level", String(talk.level));
-    byId("stop").hidden = !player.playing && !player.blocked && !app.turns.length;
-    byId("unblock").hidden = !player.blocked;
+    setText(byId("hint"), (phase === "listening" && how) || HINTS[phase]);
+    button.ariaPressed = String(listening());
+    button.style.setProperty("--level", String(Math.sqrt(talk.level)));
+    byId("hands-free").ariaPressed = String(handsFree.on);
+    byId("cancel").hidden = !talk.recording || (handsFree.overhearing && stoppable);
+    byId("stop").hidden = !byId("cancel").hidden;
+    field("stop").disabled = !stoppable;
+    byId("unblock").hidden = !player.blocked && !app.thread.byId.has(app.offered);
+    cue(phase);
+    for (const draw of parts) draw();
   };
 }

@@ -1,5 +1,28 @@
+/** @type {Record<string, string>} */
+const ICONS = {
+  close: "M6 6l12 12M18 6L6 18",
+  copy: "M9 9h11v11H9zM5 15H4V4h11v1",
+  delete: "M4 7h16M9 7V4h6v3M6 7l1 13h10l1-13",
+  done: "M5 13l4 4L19 7",
+  down: "M12 5v14M6 13l6 6 6-6",
+  headset: "M4 14v-2a8 8 0 0 1 16 0v2M4 14h4v6H4zM16 14h4v6h-4z",
+  menu: "M4 7h16M4 12h16M4 17h10",
+  mic: "M9 6a3 3 0 0 1 6 0v5a3 3 0 0 1-6 0zM5.5 11a6.5 6.5 0 0 0 13 0M12 18v3",
+  muted: "M4 9h3l5-4v14l-5-4H4zM16 9l6 6M22 9l-6 6",
+  play: "M7 4l13 8-13 8z",
+  rename: "M4 20l1-5L16 4l4 4L9 19z",
+  send: "M12 19V5M6 11l6-6 6 6",
+  settings: "M4 7h16M4 17h16M15 4v6M9 14v6",
+  sound: "M4 9h3l5-4v14l-5-4H4zM16 9a4 4 0 0 1 0 6M19 6a8 8 0 0 1 0 12",
+  stop: "M6 6h12v12H6z",
+};
+
 /** @param {string} id */
 export const byId = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
+/** @param {string} id */
+export const field = (id) => /** @type {HTMLInputElement} */ (byId(id));
+/** @param {string} id */
+export const dialog = (id) => /** @type {HTMLDialogElement} */ (byId(id));
 
 /** @param {string} tag @param {string} className @param {(Node | string)[]} children */
 export function element(tag, className, ...children) {
@@ -9,14 +32,43 @@ export function element(tag, className, ...children) {
   return node;
 }
 
-/** @param {string} label @param {() => void} action */
-export function linkButton(label, action) {
-  const button = element("button", "link", label);
-  button.onclick = action;
+/** @param {HTMLElement} button */
+export function setIcon(button, name = button.dataset.icon ?? "") {
+  button.dataset.icon = name;
+  button.querySelector("svg")?.remove();
+  const svg = `<svg viewBox="0 0 24 24" aria-hidden="true"><path d="${ICONS[name]}"/></svg>`;
+  button.insertAdjacentHTML("afterbegin", svg);
+}
+
+/** A button: an icon if there is one of that name. @param {string} label @param {(button: HTMLElement) => void} action */
+export function actionButton(label, action) {
+  const icon = label.toLowerCase();
+  const button = ICONS[icon] ? element("button", "") : element("button", "link", label);
+  if (ICONS[icon]) {
+    setIcon(button, icon);
+    button.title = button.ariaLabel = label;
+  }
+  button.onclick = () => action(button);
   return button;
 }
 
 /** Writing the same text again would clear a selection and be announced. @param {Element} node @param {string} text */
 export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
+}
+
+/** @param {string} id @param {() => void} action */
+export function onSubmit(id, action) {
+  byId(id).onsubmit = (event) => {
+    event.preventDefault();
+    action();
+  };
+}
+
+for (const button of document.querySelectorAll("button")) if (button.dataset.icon) setIcon(button);
+for (const sheet of document.querySelectorAll("dialog")) {
+  sheet.onclick = ({ target, offsetX: x, offsetY: y }) => {
+    const outside = x < 0 || y < 0 || x > sheet.offsetWidth || y > sheet.offsetHeight;
+    if (target === sheet ? outside : target === sheet.querySelector(".bar button")) sheet.close();
+  };
 }

@@ -1,6 +1,8 @@
 // Draws the rows, touching only those that changed.
 
-import { byId, element, linkButton, setText } from "./dom.js";
+import { actionButton, byId, element, setText } from "./dom.js";
+import { markdown } from "./markdown.js";
+import { showNotice } from "./notices.js";
 import { rows } from "./rows.js";
 
 /** @import {App} from "../app.js" */
@@ -9,7 +11,7 @@ import { rows } from "./rows.js";
 const NEAR_END = 60;
 
 function rowView() {
-  const text = element("p", "text");
+  const text = element("div", "text");
   const note = element("span", "note");
   const meta = element("div", "meta", note);
   const node = element("div", "", text, meta);
@@ -25,10 +27,14 @@ function rowView() {
       node.dataset.state = row.state;
       node.ariaBusy = String(row.state === "streaming" || row.state === "recording");
     }
-    if (row.text !== shown?.text) text.textContent = row.text;
+    if (row.text !== shown?.text) {
+      text.replaceChildren(...(row.role === "assistant" ? markdown(row.text) : [row.text]));
+    }
     setText(note, row.note ?? "");
     if (labels(row).join() !== labels(shown).join()) {
-      const buttons = labels(row).map((name) => linkButton(name, () => shown?.actions?.[name]()));
+      const buttons = labels(row).map((name) =>
+        actionButton(name, (button) => shown?.actions?.[name](button)),
+      );
       meta.replaceChildren(note, ...buttons);
     }
     shown = row;
@@ -44,21 +50,35 @@ export function messagesView(app) {
   const views = new Map();
   let following = true;
   let lastTop = 0;
+  let conversation = "";
   const follow = () => {
     if (following) scroller.scrollTop = scroller.scrollHeight;
+    byId("latest").hidden = following;
   };
   scroller.onscroll = () => {
     const { scrollHeight, scrollTop, clientHeight } = scroller;
     if (scrollHeight - scrollTop - clientHeight < NEAR_END) following = true;
     else if (scrollTop < lastTop) following = false;
     lastTop = scrollTop;
+    byId("latest").hidden = following;
   };
   new ResizeObserver(follow).observe(scroller);
-  byId("older").onclick = () => app.loadOlder();
+  byId("older").onclick = () => app.history.loadOlder().catch(({ message }) => showNotice(message));
+  byId("latest").onclick = () => {
+    following = true;
+    follow();
+  };
 
   return () => {
     const wanted = new Map(rows(app).map((row) => [row.key, row]));
-    const anchor = /** @type {HTMLElement | null} */ (list.firstElementChild);
+    following ||= conversation !== app.conversation;
+    conversation = app.conversation;
+    // The first row in view keeps its place, whatever changes above it.
+    const top = scroller.getBoundingClientRect().top;
+    const inView = (/** @type {Element} */ node) => node.getBoundingClientRect().bottom > top;
+    const anchor = /** @type {HTMLElement | undefined} */ (
+      following ? undefined : [...list.children].find(inView)
+    );
     const anchorTop = anchor?.offsetTop ?? 0;
     for (const [key, view] of views) {
       if (wanted.has(key)) continue;

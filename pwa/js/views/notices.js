@@ -1,4 +1,6 @@
-import { byId, element, linkButton } from "./dom.js";
+// Lines above the text box, and questions in a dialog.
+
+import { actionButton, byId, dialog, element, field, onSubmit } from "./dom.js";
 
 const MOST = 2;
 
@@ -7,9 +9,38 @@ export function showNotice(text) {
   const list = byId("notices");
   if ([...list.children].some((shown) => shown.firstChild?.textContent === text)) return;
   const notice = element("div", "notice", element("p", "", text));
-  notice.append(linkButton("OK", () => notice.remove()));
+  notice.append(actionButton("OK", () => notice.remove()));
   list.append(notice);
   if (list.children.length > MOST) list.firstElementChild?.remove();
 }
 
 export const clearNotices = () => byId("notices").replaceChildren();
+
+/**
+ * Runs `action` if the user agrees. If that fails, the dialog stays and says why.
+ * @param {{question: string, verb: string, detail?: string, value?: string}} what
+ *   With `value` there is a text box.
+ * @param {(answer: string) => unknown} action
+ */
+export function ask({ question, verb, detail = "", value }, action) {
+  const answer = field("answer");
+  byId("question").textContent = question;
+  byId("yes").textContent = verb;
+  byId("detail").textContent = detail;
+  answer.required = value !== undefined;
+  answer.hidden = !answer.required;
+  answer.value = value ?? "";
+  byId("no").onclick = () => dialog("ask").close();
+  onSubmit("ask-form", async () => {
+    field("yes").disabled = true;
+    try {
+      await action(answer.value.trim());
+      dialog("ask").close();
+    } catch (error) {
+      byId("detail").textContent = /** @type {Error} */ (error).message;
+    }
+    field("yes").disabled = false;
+  });
+  dialog("ask").showModal();
+  answer.select();
+}

@@ -1,6 +1,9 @@
 // What the message list shows, as data: stored messages, then open turns, then the outbox.
 
-import { SAMPLE_RATE } from "../recorder.js";
+import { nameOf } from "../conversations.js";
+import { worthKeeping } from "../outbox.js";
+import { hasOwnVoice } from "../voice.js";
+import { element, setIcon } from "./dom.js";
 
 /** @import {App} from "../app.js" */
 /** @import {Turn} from "../model.js" */
@@ -13,7 +16,7 @@ import { SAMPLE_RATE } from "../recorder.js";
  * @property {string} text
  * @property {string} state
  * @property {string} [note]
- * @property {Record<string, () => void>} [actions] By label.
+ * @property {Record<string, (button: HTMLElement) => void>} [actions] By label.
  */
 
 const SPOKEN = "Voice message";
@@ -23,25 +26,49 @@ const clock = new Intl.DateTimeFormat(undefined, { timeStyle: "short" });
 const calendar = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
 
 /** @param {number} ts */
-function when(ts) {
+export function when(ts) {
   const date = new Date(ts * 1000);
   return (date.toDateString() === new Date().toDateString() ? clock : calendar).format(date);
 }
 
+/** @param {string} text @param {HTMLElement} button */
+async function copy(text, button) {
+  if (navigator.clipboard) await navigator.clipboard.writeText(text);
+  else {
+    // Plain HTTP has no Clipboard API.
+    const holder = document.body.appendChild(element("pre", "", text));
+    getSelection()?.selectAllChildren(holder);
+    document.execCommand("copy");
+    holder.remove();
+  }
+  setIcon(button, "done");
+  setTimeout(setIcon, 1500, button, "copy");
+}
+
 /** @param {App} app @param {Message} message @returns {Row} */
 function messageRow(app, message) {
-  const { message_id, role, text, status = "", unread } = message;
-  const row = { key: message_id, role, text, state: "sent", note: when(message.ts) };
-  if (role === "user") {
-    if (message.client_msg_id) row.key = `input:${message.client_msg_id}`;
-    if (!ENDINGS[status]) return row;
-    const again = status === "cancelled" ? undefined : { "Ask again": () => app.sendText(text) };
-    return { ...row, state: status, note: message.error ?? ENDINGS[status], actions: again };
+  const { message_id, role, text, status = "", identity = app.me.identity } = message;
+  const time = when(message.ts);
+  /** @type {Row["actions"]} */
+  const actions = { Copy: (button) => copy(text, button) };
+  const row = { key: message_id, role, text, state: "sent", note: time, actions };
+  if (role === "assistant") {
+    if (message.unread) Object.assign(row, { state: "unread", note: `New · ${time}` });
+    if (app.player.playing === message_id)
+      Object.assign(row, { state: "playing", note: "Speaking" });
+    const audible = message.segments?.some((segment) => segment.audio_url || hasOwnVoice());
+    return audible ? { ...row, actions: { Play: () => app.replay(message), ...actions } } : row;
   }
-  if (unread) Object.assign(row, { state: "unread", note: `New · ${row.note}` });
-  if (app.player.playing === message_id) row.state = "playing";
-  const audible = message.segments?.some((segment) => segment.audio_url);
-  return { ...row, actions: audible ? { Play: () => app.replay(message) } : undefined };
+  if (role === "system") row.note = `From a program · ${time}`;
+  else if (identity !== app.me.identity) {
+    Object.assign(row, { role: "other", note: `${nameOf(identity)} · ${time}` });
+  } else {
+    if (message.client_msg_id) row.key = `input:${message.client_msg_id}`;
+    row.note = `Sent · ${time}`;
+  }
+  if (!ENDINGS[status] || row.role === "other") return row;
+  if (role === "user" && status !== "cancelled") actions["Ask again"] = () => app.sendText(text);
+  return { ...row, state: status, note: message.error ?? ENDINGS[status] };
 }
 
 /** @param {App} app @param {Turn} turn @returns {Row[]} */
@@ -59,7 +86,7 @@ function turnRows({ thread }, { turn_id, client_msg_id, said, message_id, text }
 
 /** @param {App} app @param {Item} item @returns {Row} */
 function outboxRow({ outbox }, item) {
-  const seconds = Math.ceil(item.bytes / 2 / SAMPLE_RATE);
+  const seconds = Math.ceil(item.seconds);
   const text = item.text || `${SPOKEN}, ${seconds} s`;
   const row = { key: `input:${item.id}`, role: "user", text, state: item.state };
   if (item.recording) return { ...row, state: "recording", note: item.error ?? "Listening" };
@@ -78,14 +105,22 @@ function outboxRow({ outbox }, item) {
 
 /** @param {App} app @returns {Row[]} */
 export function rows(app) {
-  const { turns } = app;
+  const { turns, thread, conversations } = app;
+  const unknown = app.client.state === "offline" && !thread.loaded && !thread.messages.length;
+  // What was meant for a conversation that is gone must still be found somewhere.
+  /** @param {Item} item */
+  const here = ({ conversation: key, state }) =>
+    key === app.conversation || (state !== "waiting" && !conversations.find(key));
   const note = turns[0]?.note;
   return [
-    ...app.thread.messages.map((message) => messageRow(app, message)),
+    ...(unknown
+      ? [{ key: "", role: "system", text: "The history needs a connection.", state: "" }]
+      : []),
+    ...thread.messages.map((message) => messageRow(app, message)),
     ...turns.flatMap((turn) => turnRows(app, turn)),
     ...(turns.length ? [{ key: "typing", role: "typing", text: "", state: "thinking", note }] : []),
     ...app.outbox.items
-      .filter((item) => item.conversation === app.conversation)
+      .filter((item) => here(item) && worthKeeping(item))
       .map((item) => outboxRow(app, item)),
   ];
 }

@@ -1,11 +1,22 @@
-import { pair, whoAmI } from "../api.js";
-import { perDevice } from "../storage.js";
-import { byId } from "./dom.js";
+import { request, whoAmI } from "../api.js";
+import { copies, delay, forgetAll, perDevice } from "../storage.js";
+import { byId, field, onSubmit } from "./dom.js";
 
-/** @import {Me} from "../api.js" */
+/** @import {Me} from "../protocol.js" */
 
 // Every token is at least this long, and every code is shorter.
 const TOKEN_LENGTH = 16;
+
+// On a bad connection, opening with what is known beats waiting.
+const PATIENCE = 2000;
+
+/** @param {object} secret */
+function pair(secret) {
+  const name = navigator.userAgent.match(/iPhone|iPad|Android|Mac|Windows/)?.[0] ?? "Browser";
+  return request("pair", { ...secret, name }).then(async ({ identity }) => {
+    if (identity !== (perDevice.get("me")?.identity ?? identity)) await forgetAll(false);
+  });
+}
 
 /** The secret in a sign-in link. @param {string} link */
 function secretIn(link) {
@@ -17,13 +28,14 @@ function secretIn(link) {
 
 /** Resolves once the server has taken a code or token. @param {string} reason @returns {Promise<void>} */
 export function askToSignIn(reason) {
-  const input = /** @type {HTMLInputElement} */ (byId("secret"));
+  const input = field("secret");
+  copies.clear();
+  for (const sheet of document.querySelectorAll("dialog")) sheet.close();
   byId("app").hidden = true;
   byId("sign-in").hidden = false;
   byId("sign-in-error").textContent = reason;
   return new Promise((resolve) => {
-    byId("sign-in-form").onsubmit = async (event) => {
-      event.preventDefault();
+    onSubmit("sign-in-form", async () => {
       const typed = input.value.trim();
       const plain = typed.length < TOKEN_LENGTH ? { code: typed } : { token: typed };
       try {
@@ -34,7 +46,7 @@ export function askToSignIn(reason) {
       } catch (error) {
         byId("sign-in-error").textContent = /** @type {Error} */ (error).message;
       }
-    };
+    });
   });
 }
 
@@ -49,10 +61,12 @@ export async function signIn() {
     });
   }
   for (;;) {
-    const answer = await whoAmI();
-    const me = answer === "unreachable" ? perDevice.get("me") : answer;
+    const known = perDevice.get("me");
+    const answer = await Promise.race([whoAmI(), ...(known ? [delay(PATIENCE)] : [])]);
+    const me = answer === "unreachable" || answer === true ? known : answer;
     if (me && me !== "unauthorized") {
       perDevice.set("me", me);
+      copies.allowed = true;
       return me;
     }
     await askToSignIn(problem);

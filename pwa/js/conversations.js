@@ -1,0 +1,84 @@
+// The list of conversations with their unread counts, and which one this tab shows.
+
+import { pathOf, request } from "./api.js";
+import { backoff } from "./client.js";
+import { copies, delay, perDevice, perTab } from "./storage.js";
+
+/** @import {App} from "./app.js" */
+/** @import {Conversation} from "./protocol.js" */
+
+const LIST = "#list";
+
+/** An identity or a key, as people would write it. @param {string} name */
+export const nameOf = (name) =>
+  name.replace(/^(room|guest)_|-[\da-f]{6}$/g, "").replace(/^./, (first) => first.toUpperCase());
+
+export class Conversations {
+  /** @type {Conversation[]} */
+  list = [];
+  /** @type {string} */
+  current;
+  #app;
+  #requests = 0;
+
+  /** @param {App} app */
+  constructor(app) {
+    this.#app = app;
+    this.current = perTab.get("open") ?? perDevice.get("open") ?? app.me.conversation;
+  }
+
+  async restore() {
+    this.list = (await copies.get(LIST)) ?? [];
+  }
+
+  /** @param {string} key */
+  find(key) {
+    return this.list.find((listed) => listed.key === key);
+  }
+
+  title(key = this.current) {
+    const { role, conversation } = this.#app.me;
+    const own = role === "guest" && key === conversation;
+    return own ? "Your conversation" : (this.find(key)?.title ?? nameOf(key));
+  }
+
+  /** @param {string} key */
+  select(key) {
+    this.current = key;
+    for (const store of [perTab, perDevice]) store.set("open", key);
+    request("conversations/active", { conversation: key }).catch(() => {});
+    this.refresh();
+  }
+
+  /** Fetches the list, once for a burst of calls, and marks what is in view as read. */
+  async refresh() {
+    const app = this.#app;
+    const mine = ++this.#requests;
+    await delay(50);
+    for (let attempt = 0; mine === this.#requests && app.online; attempt++) {
+      try {
+        const { conversations } = await request("conversations");
+        if (mine !== this.#requests) return;
+        this.#adopt(conversations);
+        if (document.hidden || !this.find(this.current)?.unread) return;
+        return await request(`${pathOf(this.current)}/read`, {});
+      } catch {
+        await delay(backoff(attempt));
+      }
+    }
+  }
+
+  /** @param {Conversation[]} list */
+  #adopt(list) {
+    const app = this.#app;
+    const before = this.list;
+    this.list = list;
+    copies.set(LIST, list);
+    // This also finds what was deleted, or deleted and made again, while the app was away.
+    for (const { key, created_at } of before) {
+      if (created_at && this.find(key)?.created_at !== created_at) app.history.forget(key);
+    }
+    if (!this.find(this.current)) app.open(app.me.conversation);
+    app.changed();
+  }
+}

@@ -1,0 +1,98 @@
+// Listens whenever it is the user's turn. The server finds the end of what they say.
+
+import { settings } from "./settings.js";
+
+/** @import {App} from "./app.js" */
+/** @import {Item} from "./outbox.js" */
+
+// In seconds.
+const RENEW_AFTER = 45;
+const PROOF = 5;
+const PAUSE = 2.5;
+
+export class HandsFree {
+  on = false;
+  #app;
+  /** @type {Promise<WakeLockSentinel | null> | undefined} */
+  #wakeLock;
+  #insistUntil = 0;
+  #lastWanted = 0;
+  /** When in the recording the server was pinged, or 0. */
+  #pingedAt = 0;
+
+  /** @param {App} app */
+  constructor(app) {
+    this.#app = app;
+  }
+
+  /** The microphone is open during the reply, and nobody has spoken yet. */
+  get overhearing() {
+    const { state, item } = this.#app.talk;
+    return this.on && settings.bargeIn && state !== "ending" && !item?.text;
+  }
+
+  /** @param {boolean} on */
+  set(on) {
+    if (on === this.on) return;
+    const { talk } = this.#app;
+    this.on = on;
+    this.keepAwake();
+    talk.interrupt();
+    talk.close();
+    if (on) this.#app.startTalking();
+  }
+
+  /** The browser drops the lock whenever the page is hidden. */
+  keepAwake() {
+    this.#wakeLock?.then((lock) => lock?.release());
+    this.#wakeLock = this.on ? navigator.wakeLock?.request("screen").catch(() => null) : undefined;
+  }
+
+  /** The user asked to speak, so the microphone stays open for a while whatever else goes on. */
+  insist() {
+    this.#insistUntil = Date.now() + 8000;
+  }
+
+  /** Call it after any change. */
+  step() {
+    if (!this.on || document.hidden) return;
+    const app = this.#app;
+    const { talk, player } = app;
+    const { item } = talk;
+    const unsent = app.outbox.items.some((other) => other !== item && other.state === "waiting");
+    const wanted = !unsent && (settings.bargeIn || !(player.busy || app.turns.length));
+    const now = Date.now();
+    if (talk.state === "idle") {
+      this.#insistUntil = 0;
+      if (wanted) app.listen();
+    }
+    if (wanted) this.#lastWanted = now;
+    if (!item || talk.state !== "listening") return;
+    if (item.text && player.busy && settings.bargeIn && player.playing) {
+      app.hush();
+      // Its `audio_start` left before there was an interruption to report.
+      app.sender.again();
+    }
+    // With no server to hear words or their end, loudness has to do.
+    if (!app.online && !talk.quiet) item.loud = true;
+    if (item.text || item.loud) {
+      if ((!app.online || !item.text) && talk.quiet > PAUSE) talk.finish();
+    } else if (wanted) this.#dropSilence(item);
+    else {
+      // A sound just now may be a first word that has not been transcribed yet.
+      const starting = talk.quiet < 1 && now - this.#lastWanted < 3000;
+      if (unsent || !(starting || now < this.#insistUntil)) talk.cancel();
+    }
+  }
+
+  /** Silence is dropped only once a ping has shown that the server got it. @param {Item} item */
+  #dropSilence({ seconds }) {
+    const { talk, client, sender, online } = this.#app;
+    if (seconds < RENEW_AFTER || (online && !sender.caughtUp)) this.#pingedAt = 0;
+    else if (!online || (this.#pingedAt && seconds > this.#pingedAt + PROOF + 1)) talk.renew();
+    else if (!this.#pingedAt) {
+      this.#pingedAt = seconds;
+      client.ping(PROOF * 1000);
+    }
+  }
+}

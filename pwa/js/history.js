@@ -1,0 +1,99 @@
+// Keeps the open conversation's thread in step with the server, and a copy for opening offline.
+
+import { historyPage } from "./api.js";
+import { backoff } from "./client.js";
+import { unfinished } from "./heard.js";
+import { copies, delay, perDevice } from "./storage.js";
+
+/** @import {App} from "./app.js" */
+
+const COPIED_MESSAGES = 50;
+
+export class History {
+  #app;
+  /** The time of the newest message seen, or Infinity on a new device. @type {number} */
+  #seen = perDevice.get("seen") ?? Infinity;
+  /** Messages after this time are new. Null while the thread is current. @type {number | null} */
+  #staleSince = this.#seen;
+  #requests = 0;
+  #unsaved = new Set();
+
+  /** @param {App} app */
+  constructor(app) {
+    this.#app = app;
+  }
+
+  /** @param {number} ts */
+  saw(ts) {
+    this.#seen = this.#seen === Infinity ? ts : Math.max(this.#seen, ts);
+    perDevice.set("seen", this.#seen);
+  }
+
+  /** Events were lost: what came after the last one seen is new. */
+  missed() {
+    this.#staleSince = Math.min(this.#staleSince ?? Infinity, this.#seen);
+  }
+
+  /** Loads the newest page again. */
+  reload() {
+    this.#staleSince ??= Infinity;
+    return this.refresh();
+  }
+
+  /** Loads the newest page if the thread is out of date. */
+  async refresh() {
+    const app = this.#app;
+    const mine = ++this.#requests;
+    const { thread, conversation } = app;
+    for (let attempt = 0; this.#staleSince !== null && app.online; attempt++) {
+      const known = new Set(thread.byId.keys());
+      const page = await historyPage(conversation).catch(() => null);
+      const cutShort = thread.loaded ? [] : await unfinished(app.client.limits?.queue_ttl ?? 0);
+      if (mine !== this.#requests) return;
+      if (page) {
+        thread.mergeNewest(page, this.#staleSince, known);
+        this.#staleSince = null;
+        this.saw(page.messages.at(-1)?.ts ?? 0);
+        for (const message of page.messages) {
+          if (message.client_msg_id) app.outbox.remove(message.client_msg_id);
+          if (cutShort.includes(message.message_id)) {
+            app.player.offer(message, message.segments ?? [], true);
+          }
+        }
+        this.save(conversation);
+        app.changed();
+      } else await delay(backoff(attempt));
+      if (mine !== this.#requests) return;
+    }
+  }
+
+  async loadOlder() {
+    const { thread, conversation } = this.#app;
+    thread.mergeOlder(await historyPage(conversation, thread.messages[0]?.message_id));
+    this.#app.changed();
+  }
+
+  /** Fills a thread from its copy, until the server answers. @param {string} key */
+  async restore(key) {
+    const thread = this.#app.model.thread(key);
+    thread.restore((await copies.get(key)) ?? []);
+    this.#app.changed();
+  }
+
+  /** Updates a thread's copy, once for a burst of calls. @param {string} key */
+  async save(key) {
+    if (this.#unsaved.has(key)) return;
+    this.#unsaved.add(key);
+    await this.restore(key);
+    if (!this.#unsaved.delete(key)) return;
+    copies.set(key, this.#app.model.thread(key).messages.slice(-COPIED_MESSAGES));
+  }
+
+  /** The conversation was deleted, or is no longer ours. @param {string} key */
+  forget(key) {
+    this.#unsaved.delete(key);
+    this.#app.model.threads.delete(key);
+    copies.set(key, []);
+    if (key === this.#app.conversation) this.reload();
+  }
+}

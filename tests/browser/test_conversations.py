@@ -1,0 +1,139 @@
+"""Every message is shown, and heard, in its own conversation alone."""
+
+import asyncio
+import re
+
+from playwright.async_api import expect
+
+from tests.browser.phone import audio_of
+
+
+async def test_a_reply_stays_in_its_conversation_when_the_user_switches(
+    open_phone, scripted, model
+):
+    middle, rest = asyncio.Event(), asyncio.Event()
+    model.script(middle, "For alpha alone. And", rest, " the rest.")
+    phone = await open_phone(scripted)
+    await phone.create("Beta")
+    await phone.create("Alpha")
+    await phone.type("Take your time")
+    await model.wait_for_requests(1)
+    await phone.page.fill("#text", "A draft for alpha")
+
+    await phone.switch_to("Beta")
+    middle.set()
+    await phone.frame("speech_segment")
+    await phone.idle()
+    await phone.shows(".message", [])
+    rest.set()
+
+    await phone.shows("#unread", "1")
+    await phone.shows(".message", [])
+    await expect(phone.page.locator("#text")).to_be_empty()
+    await phone.line.post("For beta.", conversation="beta")
+    await phone.hears(audio_of(*await phone.line.history("beta")))
+    await phone.switch_to("Alpha")
+    await phone.shows("[data-state=unread] .text", ["For alpha alone. And the rest."])
+    await phone.said("Take your time")
+    await expect(phone.page.locator("#text")).to_have_value("A draft for alpha")
+
+
+async def test_late_results_go_where_the_work_began_or_else_to_the_last_active(open_phone, line):
+    first, second = await open_phone(line), await open_phone(line)
+    await first.create("Research")
+    await first.type("Call the shop")
+    turn = (await first.frame("turn_complete"))["turn_id"]
+    await second.create("General")
+    switched = {"type": "conversation_changed", "conversation": "general", "change": "read"}
+    await second.until(lambda: switched in second.received)
+    assert (await line.call("GET", "/api/conversations"))["active"] == "general"
+
+    await line.call("POST", "/hooks/agent", {"message": "The call ended", "turn_id": turn})
+    await first.shows(".system .text", ["The call ended"])
+    await line.post("Somebody rang.")
+
+    await second.replies("Somebody rang.")
+    await first.page.reload()
+    await first.shows("#title", "Research")
+    await first.replies("You said: Call the shop", re.compile("The call ended"))
+    await first.shows(".system .text", ["The call ended"])
+
+
+async def test_unread_marks_clear_on_every_device_and_wait_for_a_visible_page(open_phone, line):
+    first, second = await open_phone(line), await open_phone(line)
+    await line.post("One.", conversation="news")
+    for phone in (first, second):
+        await phone.shows("#unread", "1")
+    await first.switch_to("News")
+    await second.shows("#unread", "")
+
+    await first.set_hidden(True)
+    posted = await line.post("Two.", conversation="news")
+    await first.replies("One.", "Two.")
+    await second.shows("#unread", "1")
+    seen = {"type": "seen", "message_id": posted["message_id"]}
+    assert seen in second.sent
+    assert seen not in first.sent
+    await second.go_offline()
+    await first.set_hidden(False)
+    await first.until(lambda: seen in first.sent)
+    await first.frame("conversation_changed", 2)
+    await second.come_back()
+    await second.shows("#unread", "")
+
+
+async def test_renaming_and_deleting_reach_a_device_that_was_away(open_phone, line):
+    first, second = await open_phone(line), await open_phone(line)
+    await first.create("Trip")
+    await first.type("Pack")
+    await second.switch_to("Trip")
+    await first.press("Conversations")
+    await first.press("Rename")
+    await first.answer("Save", "<i>Holiday</i>")
+    await second.shows("#title", "<i>Holiday</i>")
+    await second.said("Pack")
+
+    await second.go_offline()
+    await first.press("Delete")
+    await first.answer("Delete")
+    await first.shows("#title", "Main")
+    await second.come_back()
+
+    await second.shows("#title", "Main")
+    await second.shows(".name", ["Main"])
+    await line.post("Again.", conversation="trip")
+    await second.switch_to("Trip")
+    await second.shows(".text", ["Again."])
+
+
+async def test_unsent_input_keeps_its_conversation_and_a_withheld_reply_is_shown(phone):
+    await phone.create("Quiet")
+    await phone.type("/send off")
+    await phone.frame("turn_complete")
+    await phone.type("first")
+    await phone.notice("Sending is off")
+    await expect(phone.page.locator(".assistant .text").last).to_have_text("You said: first")
+
+    await phone.go_offline()
+    await phone.type("second")
+    await phone.switch_to("Main")
+    await phone.shows(".user", [])
+    await phone.come_back()
+
+    assert (await phone.frame("turn_complete", 3))["conversation"] == "quiet"
+    assert await phone.line.history() == []
+
+
+async def test_a_proactive_message_waits_until_the_user_has_spoken(open_phone, scripted):
+    phone = await open_phone(scripted, speech="What is the weather like tomorrow?")
+    await phone.hold_talk()
+    await phone.frame("partial_transcript")
+    await phone.line.post("The oven is hot.")
+    before = phone.audio_bytes
+    await phone.until(lambda: phone.audio_bytes > before + 16_000)
+    assert await phone.played("playing") == []
+
+    await phone.release_talk()
+
+    await phone.frame("turn_complete")
+    await phone.hears(audio_of(*await phone.history("assistant")))

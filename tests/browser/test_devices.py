@@ -1,0 +1,115 @@
+"""Pairing, guests, signing out, and what stays on a device."""
+
+import re
+
+from playwright.async_api import expect
+
+
+async def sign_in(phone, secret):
+    await phone.page.fill("#secret", secret)
+    await phone.press("Sign in")
+
+
+async def copies(phone):
+    return await phone.page.evaluate(
+        """async () => {
+          const { result, transact } = await import("/js/storage.js");
+          return JSON.stringify(await transact(({ copies }) => result(copies.getAll())));
+        }"""
+    )
+
+
+async def test_a_guest_is_invited_into_a_room_by_code_and_revoked(open_phone, line):
+    await line.post("Private.", conversation="main")
+    owner = await open_phone(line, path=await line.link())
+    await owner.press("Settings")
+    await owner.press("Devices and guests")
+    await owner.page.fill("#guest", "Ada")
+    await owner.page.fill("#room", "Kitchen")
+    async with owner.page.expect_response("**/api/pairings") as invitation:
+        await owner.press("Invite")
+    await owner.shows("#code", re.compile(r"^\w{4}-\w{4}$"))
+    code = await owner.page.text_content("#code")
+    drawn = await owner.page.evaluate(
+        """() => [...qr.getContext("2d").getImageData(4, 4, qr.width - 8, qr.width - 8).data]
+             .filter((_, n) => n % 4 == 0).map((red) => +!red).join("")"""
+    )
+    assert drawn == "".join((await (await invitation.value).json())["qr"])
+
+    guest = await open_phone(line, path="/")
+    await sign_in(guest, code.lower().replace("-", ""))
+    await guest.switch_to("Kitchen")
+    await guest.type("Hello all")
+    await guest.press("Conversations")
+    assert sorted(await guest.page.locator(".name").all_inner_texts()) == [
+        "Kitchen\nRoom · Ada",
+        "Your conversation",
+    ]
+    await guest.shows("#drawer button:visible:not(.name)", [""])
+    await guest.press("Close")
+    await guest.press("Settings")
+    await expect(guest.page.locator("#open-devices")).to_be_hidden()
+
+    await owner.page.keyboard.press("Escape")
+    await (
+        owner.page.get_by_role("listitem")
+        .filter(has_text="Guest: Ada")
+        .get_by_text("Revoke")
+        .click()
+    )
+    assert "Hello all" in await copies(guest)
+    await owner.answer("Revoke")
+    await guest.shows("#sign-in-error", re.compile("signed out"))
+    assert await copies(guest) == "[]"
+    await sign_in(guest, code)
+    await guest.shows("#sign-in-error", re.compile("code"))
+
+    await owner.press("Close")
+    await owner.switch_to("Kitchen")
+    await owner.shows(".other", [re.compile("^Hello allAda · ")])
+
+
+async def test_history_opens_offline_and_leaves_with_its_identity(open_phone, line):
+    phone = await open_phone(line)
+    await phone.type("A secret")
+    await phone.replies("You said: A secret")
+    await phone.wait_for("() => navigator.serviceWorker.controller")
+    await phone.go_offline()
+    await phone.page.reload()
+    await phone.connection("Offline")
+    await phone.replies("You said: A secret")
+    await phone.page.fill("#text", "A secret draft")
+    await phone.come_back()
+
+    async with phone.page.expect_event("load"):
+        await phone.page.evaluate("t => { location.hash = `token=${t}` }", await line.guest("ada"))
+    await phone.shows("#title", "Your conversation")
+    assert "secret" not in await copies(phone) + await phone.page.evaluate(
+        "JSON.stringify(localStorage)"
+    )
+
+    await phone.type("Mine")
+    await phone.said("Mine")
+    other_tab = await phone.open_tab()
+    await phone.press("Settings")
+    await phone.press("Sign out")
+    await phone.answer("Sign out")
+    for tab in (phone, other_tab):
+        await expect(tab.page.locator("#sign-in")).to_be_visible()
+    devices = (await line.call("GET", "/api/devices"))["devices"]
+    assert "ada" not in [device["identity"] for device in devices]
+
+
+async def test_plain_http_explains_the_microphone_and_typing_works(phone):
+    plain = phone.network.url.replace("127.0.0.1", "plain.test")
+    await phone.page.goto(plain + await phone.line.link())
+    await phone.press("Talk")
+    link = phone.page.get_by_role("dialog").get_by_role("link")
+    await expect(link).to_have_attribute("href", "/trust.html")
+    await phone.press("Close")
+
+    await phone.type("hello")
+    await phone.replies("You said: hello")
+    await phone.press("Copy")
+    await phone.page.press("#text", "ControlOrMeta+v")
+    await expect(phone.page.locator("#text")).to_have_value("You said: hello")
