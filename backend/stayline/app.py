@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from aiohttp import web
 
+from stayline import metrics
 from stayline.access import Access
 from stayline.addresses import phone_url
 from stayline.agents.factory import make_agent
@@ -156,7 +157,9 @@ def load_hearing(settings: Settings) -> Hearing:
 
 def load_speaker(settings: Settings) -> Speaker:
     cache = settings.data_dir / "audio", settings.audio_cache_mb * 2**20
-    return Speaker(settings.tts, settings.voice, settings.language, *cache)
+    return Speaker(
+        settings.tts, settings.voice, settings.language, *cache, on_fallback=metrics.FALLBACKS.inc
+    )
 
 
 def _load_tls(settings: Settings, clock: Callable[[], float]) -> "Tls | None":

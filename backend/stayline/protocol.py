@@ -151,6 +151,8 @@ class TurnComplete(Event, tag="turn_complete", kw_only=True):
     client_msg_id: str | None = None
     # Sending is off in this conversation, so the reply is in the history alone.
     withheld: bool = False
+    # Milliseconds from acceptance to each stage that was reached.
+    timings: dict[str, int] = {}
 
 
 QueuedEvent = UserMessage | FinalTranscript | ResponseComplete | ServerMessage | TurnComplete

@@ -51,6 +51,7 @@ ROUTES = {
     ("DELETE", "/api/scheduled/{message_id}"): (OWNER, None),
     ("POST", "/hooks/agent"): (OWNER, {"message": "Hello"}),
     ("POST", "/v1/chat/inbound"): (OWNER, PEER),
+    ("GET", "/metrics"): (OWNER, None),
     ("GET", "/api/status"): (OWNER, None),
     # Last, because it revokes the guest.
     ("POST", "/api/sign-out"): (USER, None),

@@ -1,6 +1,7 @@
 """`stayline serve`."""
 
 import asyncio
+import gc
 import logging
 import signal
 import sys
@@ -62,6 +63,9 @@ async def _serve(settings: Settings) -> None:
             # Over plain HTTP, only this address gets the microphone.
             lines += [f"  {local_url}{signed_in} (on this machine)"]
         click.echo("\n".join([*lines, ""]))
+        # The collector's full passes grow with the number of sockets. Make them rare and shorter.
+        gc.freeze()
+        gc.set_threshold(20_000, 20, 20)
         await stop.wait()
         log.info("Stopping. Turns get %g seconds to end", settings.shutdown_timeout)
 

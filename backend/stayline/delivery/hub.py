@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 
 from msgspec import Raw
 
+from stayline import metrics
 from stayline.delivery.link import Link, numbered
 from stayline.ids import new_id
 from stayline.protocol import (
@@ -154,16 +155,17 @@ class Hub:
                     session_id, link.identity, last_seq, RESTORE_PAGE
                 )
             except AheadOfStore:
-                link.send(SessionExpired(session_id, "resync"))
-                return False
+                return _expired(link, SessionExpired(session_id, "resync"))
         if attached is None:
-            link.send(SessionExpired(session_id, "unknown"))
-            return False
+            return _expired(link, SessionExpired(session_id, "unknown"))
         if arrival.generation > attached.generation:
             link.close(CLOSE_TAKEN_OVER, _TAKEN_OVER)
             return True
         cursor = self._bind(link, session_id, attached)
         link.send(self._restored(link, attached, cursor))
+        metrics.RESUMES.labels("restored").inc()
+        metrics.REPLAYED.inc(len(attached.page.events))
+        metrics.MISSED.inc(attached.missed)
         link.expect(max(arrival.last_seq, link.last_seq))
         return True
 
@@ -238,6 +240,12 @@ class Hub:
                 for link in self.links:
                     if link.device_id == notice.device_id:
                         link.close(CLOSE_REVOKED, "This device has been signed out.")
+
+
+def _expired(link: Link, frame: SessionExpired) -> bool:
+    link.send(frame)
+    metrics.RESUMES.labels(frame.reason).inc()
+    return False
 
 
 def _own_turns(link: Link, turns: list[Unfinished]) -> list[Unfinished]:

@@ -11,6 +11,7 @@ from typing import Protocol
 
 from msgspec import json
 
+from stayline import metrics
 from stayline.errors import Refusal
 from stayline.protocol import CLOSE_GOING_AWAY, CLOSE_TOO_SLOW, CLOSE_TRY_LATER, RESTORE_PAGE, Frame
 from stayline.store.base import Store
@@ -251,6 +252,7 @@ class Link:
         else:
             for seq, event in page.events:
                 self._buffer_event(seq, event)
+            metrics.REPLAYED.inc(len(page.events))
             self._cursor = _end_of(page)
             self.last_seq = max(self.last_seq, page.last_seq)
 

@@ -45,6 +45,10 @@ class AudioCache:
             self._add(key, size)
         self._make_room(0)
 
+    @property
+    def size(self) -> int:
+        return self._total
+
     def __contains__(self, key: str) -> bool:
         return key in self._sizes or key in self._unsaved
 

@@ -76,6 +76,10 @@ class Speaker:
         self._jobs: dict[tuple[str, str], _Job] = {}
         self._closed = False
 
+    @property
+    def cached_bytes(self) -> int:
+        return self._cache.size
+
     async def audio(self, text: str, *, voice: str | None = None, urgent: bool = True) -> bytes:
         """One sentence as MP3."""
         if not self.available:

@@ -15,6 +15,7 @@ from stayline.store.model import (
     Attached,
     Claim,
     Conversation,
+    Counts,
     Lease,
     Notice,
     Post,
@@ -52,6 +53,9 @@ class Store(ABC):
     @abstractmethod
     async def check(self) -> None:
         """Raise StoreUnavailable unless a write would succeed."""
+
+    @abstractmethod
+    async def counts(self) -> Counts: ...
 
     @abstractmethod
     async def sweep(self) -> None:

@@ -79,6 +79,12 @@ class Conversation(Struct, kw_only=True):
     unread: int
 
 
+class Counts(Struct):
+    sessions: int
+    queued_events: int
+    unfinished_turns: int
+
+
 # Sessions
 
 

@@ -11,6 +11,7 @@ from typing import TypeVar
 
 from msgspec import json, structs
 
+from stayline import metrics
 from stayline.agents.base import AgentError, AgentInterrupted
 from stayline.delivery.posts import input_message
 from stayline.errors import Refusal
@@ -18,6 +19,7 @@ from stayline.ids import new_id
 from stayline.protocol import ProcessingStatus, TurnComplete, TurnStatus
 from stayline.store.model import Claim, LeaseLost, Post, Progress, Step, StoreUnavailable, TurnState
 from stayline.turns.exchange import Exchange, Text
+from stayline.turns.pace import HeadStart, Stopwatch
 from stayline.turns.parts import TurnParts
 from stayline.turns.reply import ReplyWriter
 
@@ -25,8 +27,6 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-# Later sentences are made as the player approaches them.
-_PREFETCHED_SENTENCES = 4
 _STORE_RETRY_SECONDS = 0.5
 _ABORT_SECONDS = 5
 _STOPPED_BY_US = ("reply_too_long", "turn_timeout")
@@ -61,7 +61,8 @@ class TurnRun:
         self._text = claim.state.text
         self._exchange: Exchange | None = None
         self._last_output = time.monotonic()
-        self._withdrawals: list[Callable[[], None]] = []
+        self._stopwatch = Stopwatch(self._turn.accepted_at, parts.clock)
+        self._head_start = HeadStart(parts.speaker, self._turn.voice, self._stopwatch)
         self._stop_reason: str | None = None
         self._stopped = asyncio.get_running_loop().create_future()
 
@@ -76,7 +77,7 @@ class TurnRun:
         """Raises LeaseLost if another server has taken the turn."""
         parts = self._parts
         writer = ReplyWriter(
-            self._turn, self._progress, parts.urls, parts.clock, self._save, self._prefetch
+            self._turn, self._progress, parts.urls, parts.clock, self._save, self._on_sentence
         )
         work = asyncio.create_task(self._work(writer))
         try:
@@ -117,6 +118,7 @@ class TurnRun:
             return _Outcome("cancelled")
         try:
             text = self._text = await _persistently(partial(parts.intake.text_of, self._state))
+            self._stopwatch.reach("heard")
             if not text:
                 return _Outcome("no_speech")
             exchange = await _persistently(partial(Exchange.prepare, parts, self._turn, text))
@@ -126,6 +128,7 @@ class TurnRun:
             if not resuming:
                 self._progress.asked, self._progress.withheld = True, exchange.withheld
                 await self._save(Step(progress=self._progress))
+            self._stopwatch.reach("asked")
             await self._listen(exchange.reply(resuming=resuming), writer)
         except AgentInterrupted as error:
             return _Outcome("interrupted", error.code, error.message)
@@ -146,6 +149,7 @@ class TurnRun:
             async with asyncio.timeout(settings.turn_timeout) as deadline, aclosing(reply):
                 async for output in reply:
                     self._last_output = time.monotonic()
+                    self._stopwatch.reach("first_text")
                     writer.feed(output[:room])
                     room -= len(output)
                     if room < 0:
@@ -180,18 +184,13 @@ class TurnRun:
                 with suppress(StoreUnavailable):
                     await self._parts.store.broadcast(status.conversation, json.encode(status))
 
-    def _prefetch(self, sentence: str) -> None:
-        played = self._turn.source != "channel" and not self._progress.withheld
-        if played and len(self._withdrawals) < _PREFETCHED_SENTENCES:
-            first = not self._withdrawals
-            speaker = self._parts.speaker
-            self._withdrawals.append(
-                speaker.prefetch(sentence, voice=self._turn.voice, urgent=first)
-            )
+    def _on_sentence(self, sentence: str) -> None:
+        self._stopwatch.reach("first_sentence")
+        if self._turn.source != "channel" and not self._progress.withheld:
+            self._head_start.add(sentence)
 
     async def _abort(self) -> None:
-        for withdraw in self._withdrawals:
-            withdraw()
+        self._head_start.withdraw()
         if self._exchange and self._progress.asked:
             with suppress(AgentError, TimeoutError):
                 await asyncio.wait_for(self._exchange.abort(), _ABORT_SECONDS)
@@ -209,6 +208,7 @@ class TurnRun:
             )
         if self._exchange and self._progress.asked:
             step.records += self._exchange.conclude(await self._reply_text(step))
+        self._stopwatch.reach("ended")
         complete = TurnComplete(
             message_id=new_id(),
             conversation=turn.conversation,
@@ -219,9 +219,11 @@ class TurnRun:
             error_code=outcome.error_code,
             client_msg_id=turn.client_msg_id,
             withheld=self._progress.withheld,
+            timings=dict(self._stopwatch.milliseconds),
         )
         step.posts.append(Post(turn.conversation, complete))
         await self._save(step)
+        metrics.TURNS.labels(outcome.status).inc()
         log.info("Turn %s ended: %s", turn.turn_id, outcome.error_code or outcome.status)
 
     async def _reload(self) -> TurnState | None:

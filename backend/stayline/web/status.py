@@ -1,12 +1,16 @@
 """Routes that say how the server is."""
 
+import asyncio
+from contextlib import suppress
 from importlib.metadata import version
 
 from aiohttp import web
+from prometheus_client import generate_latest
 
+from stayline import metrics
 from stayline.agents.base import AgentError
 from stayline.errors import Refusal
-from stayline.protocol import OWNER
+from stayline.store.model import StoreUnavailable
 from stayline.web.call import Call, Routes, Who, answer
 
 routes = Routes()
@@ -40,7 +44,24 @@ async def status(call: Call) -> web.Response:
             "voice": services.speaker.description,
             "store": services.store.description,
             "sockets": len(services.hub.links),
-            "turns": len(await services.store.unfinished_turns(OWNER)),
+            "turns": (await services.store.counts()).unfinished_turns,
             "scheduled": len(await services.announcer.scheduled()),
         }
     )
+
+
+@routes.add("GET", "/metrics", Who.OWNER)
+async def prometheus(call: Call) -> web.Response:
+    services = call.services
+    metrics.SOCKETS.set(len(services.hub.links))
+    metrics.TASKS.set(len(asyncio.all_tasks()))
+    metrics.AUDIO_CACHE.set(services.speaker.cached_bytes)
+    metrics.STORE_UP.set(0)
+    with suppress(StoreUnavailable):
+        counts = await services.store.counts()
+        metrics.STORE_UP.set(1)
+        metrics.SESSIONS.set(counts.sessions)
+        metrics.QUEUED_EVENTS.set(counts.queued_events)
+        metrics.UNFINISHED_TURNS.set(counts.unfinished_turns)
+    headers = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
+    return web.Response(body=generate_latest(metrics.REGISTRY), headers=headers)

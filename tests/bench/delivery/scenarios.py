@@ -138,7 +138,7 @@ async def fill_history(folder, count):
 
 
 async def step_times(servers, middles, rounds):
-    """Each server's median seconds for each step. The servers take turns, so that drift hits both."""
+    """Median seconds for each server and step. They take turns, so that drift hits both."""
     key = CONVERSATIONS[0]
     times = [defaultdict(list) for _ in servers]
     sockets = [await server.open(key) for server in servers]

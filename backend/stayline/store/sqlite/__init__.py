@@ -13,6 +13,7 @@ from stayline.store.model import (
     Attached,
     Claim,
     Conversation,
+    Counts,
     Lease,
     Notice,
     Post,
@@ -91,6 +92,12 @@ class SqliteStore(Store):
 
     async def check(self) -> None:
         await self.put(Record("probe", "write", str(self._clock()).encode()))
+
+    async def counts(self) -> Counts:
+        tables = ("sessions", "queue", "turns WHERE ended_at IS NULL")
+        return await self._db.read(
+            lambda tx: Counts(*(tx.value(f"SELECT count(*) FROM {table}") for table in tables))
+        )
 
     async def sweep(self) -> None:
         for step in (sessions.sweep, records.sweep, turns.sweep):
