@@ -94,13 +94,13 @@ async def test_cron_results_arrive_once_without_control_tokens_and_failures_are_
         body = {"jobId": "j", "action": "finished", "runAtMs": run, "status": "ok", **fields}
         await line.call("POST", "/hooks/openclaw-cron", body)
 
-    await line.post("Earlier", conversation="trip")
+    await line.post("Earlier", conversation="café")
     for _ in range(2):
         await finished(1, summary="Stretch.", job={"sessionKey": "agent:main:cron:j"})
     await finished(2, summary="HEARTBEAT_OK")
     await finished(3, status="error", error="no model", job={"name": "stretch"})
-    await finished(4, summary="Pack.", job={"sessionKey": "agent:main:trip~r2"})
+    await finished(4, summary="Pack.", job={"sessionKey": "agent:main:caf%c3%a9~r2"})
 
     texts = [message["text"] for message in await line.history()]
     assert texts == ["Stretch.", "The scheduled job stretch failed: no model"]
-    assert (await line.history("trip"))[-1]["text"] == "Pack."
+    assert (await line.history("café"))[-1]["text"] == "Pack."

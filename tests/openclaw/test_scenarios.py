@@ -99,9 +99,7 @@ async def test_an_agent_that_openclaw_lacks_is_named(connect, turn):
 
 async def test_only_the_owners_status_and_compact_are_commands(connect, model, turn):
     agent = await connect()
-    for command in ("/status", "/compact"):
-        assert (await failure_of(agent.reply(turn(command, guest=True)))).code == "owner_only"
-    assert "OpenClaw" in await text_of(agent.reply(turn("/status")))
+    assert "OpenClaw" in await text_of(agent.reply(turn("/status", is_command=True)))
     assert model.requests == []
 
     words = "/think high /exec host=gateway /whoami or /status, in /etc/hosts and/or here"
@@ -109,9 +107,10 @@ async def test_only_the_owners_status_and_compact_are_commands(connect, model, t
     assert words in model.prompts[0].replace("\\/", "/")
     assert "Sent \\/status \\/model x" in model.prompts[0]
     assert "in /etc/hosts and/or here" in model.prompts[0]
-    await text_of(agent.reply(turn("Stop")))
-    assert "Stop" in model.prompts[1]
-    assert "compaction" in (await text_of(agent.reply(turn("/compact")))).lower()
+    for only_words in ("Stop", "/compact"):
+        await text_of(agent.reply(turn(only_words)))
+        assert only_words in model.prompts[-1]
+    assert "compaction" in (await text_of(agent.reply(turn("/compact", is_command=True)))).lower()
 
 
 @pytest.mark.parametrize("ends_meanwhile", [False, True])

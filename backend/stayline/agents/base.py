@@ -30,6 +30,8 @@ class AgentRequest(Struct, frozen=True, kw_only=True):
     turn_id: str
     conversation: str
     text: str
+    # `text` is one of the agent's `own_commands`, from the owner. Otherwise it is only words.
+    is_command: bool = False
     # Names the conversation's current context; a reset gives it a new one.
     session_id: str = ""
     # How many times that context has been reset.

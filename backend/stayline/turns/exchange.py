@@ -59,18 +59,24 @@ class Exchange:
         await exchange._prepare()
         return exchange
 
+    @property
+    def _for_agent(self) -> bool:
+        """Whether the command is one that the agent carries out itself, as it may for the owner."""
+        command = self._command
+        return bool(command and command.name in self._agent.own_commands and not self._turn.guest)
+
     def reply(self, *, resuming: bool) -> Text:
         match self._command:
-            case Command("status", _) if "status" not in self._agent.own_commands:
+            case Command("status", _) if not self._for_agent:
                 return self._status()
             case Command("send", choice):
                 return self._send(choice.lower())
-            case Command("compact", wishes) if "compact" not in self._agent.own_commands:
+            case Command("compact", wishes) if not self._for_agent:
                 return self._compact(wishes, resuming)
         return self._ask(self._request(), resuming)
 
     async def abort(self) -> None:
-        if self._command is None or self._command.name in self._agent.own_commands:
+        if self._command is None or self._for_agent:
             await self._agent.abort(self._request())
 
     def conclude(self, reply: str) -> list[Record]:
@@ -145,6 +151,7 @@ class Exchange:
             turn_id=turn.turn_id,
             conversation=turn.conversation,
             text=self._text,
+            is_command=self._for_agent,
             session_id=memory.session_id,
             resets=memory.resets,
             guest=turn.guest,
@@ -223,8 +230,8 @@ class Exchange:
         memory = self._memory
         if self._agent.keeps_context:
             yield (
-                "The agent keeps its own context, and cannot be told to compact it over this "
-                "connection. Say `/new` to start afresh."
+                "The agent keeps its own context, and cannot be told to compact it from here. "
+                "Say `/new` to start afresh."
             )
         elif not (self._agent.is_model and memory.history):
             yield "There is nothing to compact."

@@ -1,5 +1,7 @@
 """Routes through which the server speaks first."""
 
+from urllib.parse import unquote
+
 from aiohttp import web
 from msgspec import Struct
 
@@ -91,7 +93,7 @@ async def cron_hook(call: Call) -> web.Response:
 async def _origin(call: Call, job: CronJob) -> str | None:
     """The conversation in which the job was set up, if that was one of ours."""
     try:
-        key = normalize_key(job.session_key or "")
+        key = normalize_key(unquote(job.session_key or ""))
     except Refusal:
         return None
     return key if await call.services.store.history(key, None, 1) else None

@@ -73,11 +73,7 @@ class GatewayAgent(Agent):
         return Run(self._connection, request, key, self._message(request), self._timeout)
 
     def _message(self, request: AgentRequest) -> str:
-        if command := _OWN_COMMAND.fullmatch(request.text):
-            if request.guest:
-                raise AgentError(
-                    "owner_only", "OpenClaw's commands work only in the owner's own conversations."
-                )
+        if request.is_command and (command := _OWN_COMMAND.fullmatch(request.text)):
             wishes = command["wishes"]
             return "/status" if wishes is None else f"/compact{_defused(wishes)}"
         # The briefing comes first, so that the words cannot be a command or a stop phrase.
