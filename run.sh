@@ -166,7 +166,7 @@ run_pytest() {
 }
 
 run_openclaw_tests() {
-  install_extras piper test
+  install_extras piper redis test
   install_openclaw
   names_a_test_path "$@" || set -- "$@" "$root/tests/openclaw"
   run_pytest "$@"
@@ -187,7 +187,10 @@ run_tests() {
     say "No Chromium was found, so the browser tests cannot run. Install it" \
       "(apt install chromium, or brew install --cask google-chrome), or set CHROMIUM to its path."
   fi
-  install_extras piper test
+  command -v redis-server >/dev/null || command -v valkey-server >/dev/null ||
+    say "No redis-server was found, so the Redis tests cannot run. Install it" \
+      "(apt install redis-server, or brew install redis). It need not be running."
+  install_extras piper redis test
   names_a_test_path "$@" || set -- "$@" "$root/tests"
   run_pytest -n 2 --dist loadfile "$@"
 }
@@ -200,14 +203,14 @@ main() {
       ;;
     bench)
       shift
-      install_extras piper test
+      install_extras piper redis test
       export PYTHONPATH=$root${PYTHONPATH:+:$PYTHONPATH}
       exec "$python" -P -m tests.bench "$@"
       ;;
     --version) ;;
     '' | -*) set -- serve "$@" ;;
   esac
-  install_extras piper
+  install_extras piper redis
   exec "$python" "$venv/bin/stayline" "$@"
 }
 

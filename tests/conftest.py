@@ -9,6 +9,7 @@ from tests.support.hearing import shared_hearing
 from tests.support.line import Line
 from tests.support.model_server import ModelServer
 from tests.support.process import ServerProcess
+from tests.support.redis_server import HOW_TO_GET_IT, RedisServer
 
 
 @pytest.fixture
@@ -44,3 +45,11 @@ async def spawn(tmp_path):
             return await stack.enter_async_context(ServerProcess(tmp_path / "data", *flags))
 
         yield start
+
+
+@pytest.fixture
+def redis(tmp_path_factory):
+    if not RedisServer.program:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(HOW_TO_GET_IT)
+    with RedisServer(tmp_path_factory.mktemp("redis")) as server:
+        yield server

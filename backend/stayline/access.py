@@ -15,7 +15,7 @@ from stayline.ids import new_id
 from stayline.protocol import OWNER
 from stayline.routing import kind_of, normalize_key, resolve_conversation, room_key
 from stayline.store.base import Store
-from stayline.store.model import Notice, Record, Revoked
+from stayline.store.model import Notice, NoticesLost, Record, Revoked
 
 # The device that --token names.
 OWNER_DEVICE = "owner"
@@ -118,6 +118,10 @@ class Access:
         lasting = [json.decode(r.value, type=Device) for r in records if r.expires_at is None]
         return sorted(lasting, key=lambda device: device.created_at)
 
+    async def device_ids(self) -> set[str]:
+        records = await self._store.records("device")
+        return {json.decode(record.value, type=Device).device_id for record in records}
+
     async def revoke(self, device_id: str) -> bool:
         digests = await self._digests_of(device_id)
         for digest in digests:
@@ -164,6 +168,6 @@ class Access:
         ]
 
     def _on_notice(self, notice: Notice) -> None:
-        if isinstance(notice, Revoked):
+        if isinstance(notice, Revoked | NoticesLost):
             self._revocations += 1
             self._known.clear()

@@ -7,7 +7,6 @@ import socket
 import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from aiohttp import web
@@ -30,11 +29,10 @@ from stayline.settings import Settings
 from stayline.speech.hearing import Hearing
 from stayline.speech.speaker import Speaker
 from stayline.store import open_store
-from stayline.store.base import ATTACHED_SECONDS
-from stayline.store.model import ADDRESS, TRUST, Record
-from stayline.tasks import Tasks
+from stayline.store.model import Record
 from stayline.turns.intake import Intake
 from stayline.turns.scheduler import Scheduler
+from stayline.upkeep import Server, start_upkeep
 from stayline.web.application import make_application
 from stayline.web.services import Services
 
@@ -44,31 +42,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _BACKLOG = 4096
-_DUE_POLL_SECONDS = 0.25
-
-
-@dataclass(frozen=True)
-class Server:
-    services: Services
-    application: web.Application
-    port: int
-    # Set on the first start without --token. Only its hash is kept.
-    new_token: str | None
-
-    async def tidy(self) -> None:
-        """The periodic upkeep, now."""
-        await self.services.hub.keep_alive()
-        await self.services.store.sweep()
-        try:
-            if self.services.tls and self.services.tls.renew():
-                await self.show_commands_the_way()
-        except SetupError as error:
-            log.warning("%s The earlier certificate stays in use.", error)
-
-    async def show_commands_the_way(self) -> None:
-        store, tls = self.services.store, self.services.tls
-        await store.put(Record(TRUST, str(self.port), tls.anchor_der if tls else b""))
-        await store.put(Record(*ADDRESS, self.services.settings.local_url(self.port).encode()))
 
 
 @asynccontextmanager
@@ -80,6 +53,8 @@ async def running_server(
         # What fails quickly comes before the models, which take seconds to load.
         store = await open_store(settings, clock, serving=True)
         stack.push_async_callback(store.close)
+        for warning in store.warnings:
+            log.warning("%s", warning)
         agent = await make_agent(settings, store)
         stack.push_async_callback(agent.close)
         listener = stack.enter_context(_bind(settings.host, settings.port))
@@ -136,11 +111,7 @@ async def running_server(
 
         scheduler = Scheduler(services)
         scheduler.start()
-        upkeep = Tasks()
-        upkeep.repeat(services.hub.beat, settings.heartbeat)
-        upkeep.repeat(services.announcer.publish_due, _DUE_POLL_SECONDS)
-        upkeep.repeat(pusher.send_due, _DUE_POLL_SECONDS)
-        upkeep.repeat(server.tidy, min(ATTACHED_SECONDS, settings.session_ttl) / 4)
+        upkeep = start_upkeep(server, scheduler)
         try:
             yield server
         finally:

@@ -29,6 +29,9 @@ class Settings(Struct, frozen=True, kw_only=True):
         Annotated[str, Meta(min_length=16)] | None,
         _about("The owner's token, 16 characters or more. Made on first start if not given."),
     ] = None
+    store: Annotated[
+        str | None, _about("A redis:// URL, for several servers. Default: SQLite.")
+    ] = None
     public_url: Annotated[Url | None, _about("The address that phones use.")] = None
     allow_origin: Annotated[tuple[Url, ...], _about("Another web origin to let in.")] = ()
     tls: Annotated[bool, _about("Serve HTTPS, with a private certificate authority.")] = False
@@ -80,6 +83,9 @@ class Settings(Struct, frozen=True, kw_only=True):
 
     queue_ttl: Annotated[Duration, _about("How long an unacked event stays queued.")] = 300
     session_ttl: Annotated[Duration, _about("How long a session outlives its socket.")] = 3600
+    lease_ttl: Annotated[
+        Duration, _about("On Redis, how long a silent server keeps its turns.")
+    ] = 10
     heartbeat: Annotated[Duration, _about("How often a quiet socket is pinged.")] = 20
     write_timeout: Annotated[Duration, _about("How long a client may read nothing.")] = 10
     shutdown_timeout: Annotated[Duration, _about("How long turns get to end on SIGTERM.")] = 10

@@ -48,13 +48,17 @@ async def wait_for(event: asyncio.Event, seconds: float | None) -> None:
 
 
 async def _repeat(job: Callable[[], Awaitable[object]], every: float, wake: asyncio.Event) -> None:
+    failure = None
     while True:
         await wait_for(wake, every)
         wake.clear()
         try:
             await job()
+            failure = None
         except Exception as error:
-            _report(error)
+            # An outage is reported when it begins, not four times a second.
+            if failure != (failure := repr(error)):
+                _report(error)
 
 
 def _report(error: BaseException) -> None:

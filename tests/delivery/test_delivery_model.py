@@ -1,6 +1,7 @@
 """Whatever happens, in any order: once, in order, or counted in `missed`; and stored first."""
 
 import asyncio
+from contextlib import suppress
 
 from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis import strategies as st
@@ -8,6 +9,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_sta
 
 from stayline.delivery.link import BUFFER_BYTES
 from stayline.protocol import RESTORE_PAGE
+from stayline.store.model import StoreUnavailable
 from tests.delivery.world import QUEUE_EVENTS, QUEUE_TTL, SESSION_TTL, SHARED, World
 from tests.support.stores import PATIENCE
 
@@ -40,7 +42,8 @@ class Delivery(RuleBasedStateMachine):
             if pace == "all the way":
                 await self.world.quiet()
             elif pace == "a little":
-                await self.rig.notices()
+                with suppress(StoreUnavailable):
+                    await self.rig.notices()
 
         self.run(step())
 

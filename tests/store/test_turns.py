@@ -10,6 +10,7 @@ from stayline.protocol import TurnComplete
 from stayline.store.model import (
     OWNER,
     REMEMBER_SECONDS,
+    Counts,
     Draft,
     LeaseLost,
     Live,
@@ -200,3 +201,24 @@ async def test_the_first_unheard_turn_is_the_oldest_without_a_text(store):
     assert (await store.first_unheard("main"), await store.first_unheard("other")) == ("a", None)
     await store.record_transcript("a", "", [])
     assert await store.first_unheard("main") == "b"
+
+
+async def test_a_draft_is_found_by_its_id_while_it_is_being_written(store):
+    await accept(store, "t")
+    lease = (await claim(store))["t"]
+    for draft in (Draft("m", "One"), Draft("m", "One two"), Draft("n", "Next")):
+        await store.advance_turn(lease, Step(progress=Progress(draft=draft)))
+        assert await store.draft(draft.message_id) == draft
+    assert await store.draft("m") is None
+    await store.advance_turn(lease, DONE)
+    assert await store.draft("n") is None
+
+
+async def test_counts(store):
+    await store.open_session("s", OWNER, "main")
+    await store.open_session("gone", OWNER, "main")
+    for name in "abc":
+        await accept(store, name)
+    store.ack("s", 1)
+    await store.drop_session("gone")
+    assert await store.counts() == Counts(sessions=1, queued_events=2, unfinished_turns=3)

@@ -3,6 +3,7 @@
 import asyncio
 import sqlite3
 from contextlib import closing
+from functools import partial
 
 import pytest
 from msgspec import json
@@ -10,6 +11,7 @@ from msgspec import json
 from stayline.delivery.posts import agent_post, input_post
 from stayline.ids import new_id
 from stayline.store.model import OWNER, Retention, Revoked, Turn
+from stayline.store.redis import RedisStore
 from stayline.store.sqlite import FILE_NAME, SqliteStore
 
 # Only a test that is about to fail waits this long.
@@ -94,10 +96,42 @@ def _refusing(statement):
     return authorize if statement else None
 
 
-@pytest.fixture(params=["sqlite"])
-def make_rig(tmp_path_factory):
+class RedisRig(Rig):
+    def __init__(self, redis):
+        super().__init__()
+        self.redis = redis
+        self._refuse(writes=False, reads=False)
+        redis.command("FLUSHALL")
+
+    async def connect(self):
+        self._refuse(writes=False, reads=False)
+        return await RedisStore.open(self.redis.url, self.retention, self.clock)
+
+    async def crash(self):
+        self.redis.kill()
+        self.redis.start()
+        return await self.start()
+
+    async def lose_server(self):
+        await self.start()
+        self.redis.command("HINCRBYFLOAT", "stayline:meta", "lease_clock", self.retention.lease_ttl)
+        return self.store
+
+    async def fail(self, *, writes, reads=False):
+        """Redis cannot refuse reads alone, so with them it refuses writes too."""
+        self._refuse(writes=writes, reads=reads)
+
+    def _refuse(self, *, writes, reads):
+        self.redis.command("CONFIG", "SET", "min-replicas-to-write", int(writes))
+        self.redis.command("ACL", "SETUSER", "default", "-evalsha" if reads else "+evalsha")
+
+
+@pytest.fixture(params=["sqlite", "redis"])
+def make_rig(request, tmp_path_factory):
     """Makes rigs that are empty and not yet started."""
-    return lambda: SqliteRig(tmp_path_factory.mktemp("store"))
+    if request.param == "sqlite":
+        return lambda: SqliteRig(tmp_path_factory.mktemp("store"))
+    return partial(RedisRig, request.getfixturevalue("redis"))
 
 
 def said(text, conversation="main", message_id=None):

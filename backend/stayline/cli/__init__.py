@@ -4,14 +4,14 @@ import sys
 
 import click
 
-from stayline.cli import devices, inspect, messages
+from stayline.cli import data, devices, inspect, messages
 from stayline.cli.serve import serve
 from stayline.client import ClientClosed, Unreachable
 from stayline.errors import Refusal, SetupError
 
 
 @click.group(
-    commands=[serve, *devices.COMMANDS, *inspect.COMMANDS, *messages.COMMANDS],
+    commands=[serve, *data.COMMANDS, *devices.COMMANDS, *inspect.COMMANDS, *messages.COMMANDS],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="stayline")

@@ -34,7 +34,7 @@ def with_settings(*shown: str) -> Callable[[Command], Command]:
 
 
 # Enough to find the store, and the server that uses it.
-for_installation = with_settings("data_dir", "host", "port", "token")
+for_installation = with_settings("data_dir", "store", "host", "port", "token")
 
 
 def seconds(text: str, flag: str) -> float:

@@ -11,7 +11,7 @@ from msgspec import json
 from stayline.ids import new_id
 from stayline.protocol import Segment
 from stayline.store.base import Store
-from stayline.store.model import OWNER, Record
+from stayline.store.model import Record
 
 CLIP_SECONDS = 24 * 3600
 
@@ -57,10 +57,7 @@ class AudioUrls:
         ):
             return []
         # Drafts first: one that is published between the two reads is then still found.
-        for turn in await self._store.unfinished_turns(OWNER):
-            if turn.draft and turn.draft.message_id == message_id:
-                return [segment.text for segment in turn.draft.segments]
-        if message := await self._store.message(message_id):
+        if message := await self._store.draft(message_id) or await self._store.message(message_id):
             return [segment.text for segment in message.segments]
         clip = await self._store.get("clip", message_id)
         return json.decode(clip, type=list[str]) if clip else []

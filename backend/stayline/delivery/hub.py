@@ -110,14 +110,21 @@ class Hub:
         for start in range(0, len(links), _TOUCH_BATCH):
             batch = links[start : start + _TOUCH_BATCH]
             sessions = [(link.session_id, link.generation) for link in batch]
+            known = [link.last_seq for link in batch]
             current = await self._store.touch_sessions(sessions, attached=True)
-            for link, session in zip(batch, sessions, strict=True):
+            for link, session, last_seq in zip(batch, sessions, known, strict=True):
                 if session != (link.session_id, link.generation):
                     continue
-                if link.session_id in current:
+                # A store that is behind the link has lost events, as a failover can.
+                if current.get(link.session_id, -1) >= last_seq:
                     link.expect(current[link.session_id])
                 else:
                     link.close(CLOSE_GOING_AWAY, "The session has expired or moved. Reconnect.")
+
+    def sign_out(self, device_ids: set[str]) -> None:
+        for link in self.links:
+            if link.device_id in device_ids:
+                link.close(CLOSE_REVOKED, "This device has been signed out.")
 
     async def close(self, code: int, reason: str) -> None:
         links = self.links
@@ -237,9 +244,7 @@ class Hub:
                 for arrival in self._arrivals.get(notice.session_id, ()):
                     arrival.generation = max(arrival.generation, notice.generation)
             case Revoked():
-                for link in self.links:
-                    if link.device_id == notice.device_id:
-                        link.close(CLOSE_REVOKED, "This device has been signed out.")
+                self.sign_out({notice.device_id})
 
 
 def _expired(link: Link, frame: SessionExpired) -> bool:

@@ -1,8 +1,13 @@
 """Durable state. Nothing outside this package knows which store is in use."""
 
 import tempfile
+import time
+from collections import Counter
 from collections.abc import Callable
+from contextlib import AsyncExitStack
+from importlib.util import find_spec
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from stayline.errors import SetupError
 from stayline.settings import Settings
@@ -10,24 +15,69 @@ from stayline.store.base import Store
 from stayline.store.model import Retention
 from stayline.store.sqlite import FILE_NAME, SqliteStore
 
+if TYPE_CHECKING:
+    from stayline.store.redis import RedisStore
+
 
 async def open_store(settings: Settings, clock: Callable[[], float], *, serving: bool) -> Store:
     """`serving` is False for a command that works beside a running server."""
     if serving:
         _make_data_dir(settings.data_dir)
-    elif not (settings.data_dir / FILE_NAME).exists():
+    if _is_sqlite(settings):
+        return await _open_sqlite(settings, clock, serving=serving, must_exist=not serving)
+    return await _open_redis(settings, clock)
+
+
+async def migrate(settings: Settings) -> Counter[str]:
+    """Copy the data folder's SQLite store into the Redis that the settings name."""
+    if _is_sqlite(settings):
+        raise SetupError("Name the Redis to copy into, as in --store redis://127.0.0.1:6379/0.")
+    # Opened as if to serve, so that no server changes it meanwhile.
+    source = await _open_sqlite(settings, time.time, serving=True, must_exist=True)
+    async with AsyncExitStack() as stack:
+        stack.push_async_callback(source.close)
+        target = await _open_redis(settings, time.time, migrating=True)
+        stack.push_async_callback(target.close)
+        from stayline.store.migration import copy_into_redis
+
+        return await copy_into_redis(source, target)
+
+
+def _is_sqlite(settings: Settings) -> bool:
+    return settings.store is None or settings.store.lower() == "sqlite"
+
+
+async def _open_sqlite(
+    settings: Settings, clock: Callable[[], float], *, serving: bool, must_exist: bool
+) -> SqliteStore:
+    if must_exist and not (settings.data_dir / FILE_NAME).exists():
         raise SetupError(
             f"There is no Stayline data in {settings.data_dir}. Start the server once, or give "
-            "the --data-dir that it uses."
+            "the --data-dir or --store that it uses."
         )
-    retention = Retention(
+    return await SqliteStore.open(settings.data_dir, _retention(settings), clock, serving=serving)
+
+
+async def _open_redis(
+    settings: Settings, clock: Callable[[], float], *, migrating: bool = False
+) -> "RedisStore":
+    if find_spec("redis") is None:
+        raise SetupError("--store needs the redis extra. In the checkout: pip install '.[redis]'.")
+    from stayline.store.redis import RedisStore
+
+    url = settings.store or ""
+    return await RedisStore.open(url, _retention(settings), clock, migrating=migrating)
+
+
+def _retention(settings: Settings) -> Retention:
+    return Retention(
         queue_ttl=settings.queue_ttl,
         session_ttl=settings.session_ttl,
         queue_events=settings.max_queue_events,
         sessions=settings.max_sessions,
         waiting_turns=settings.max_waiting_turns,
+        lease_ttl=settings.lease_ttl,
     )
-    return await SqliteStore.open(settings.data_dir, retention, clock, serving=serving)
 
 
 def _make_data_dir(folder: Path) -> None:

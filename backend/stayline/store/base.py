@@ -2,7 +2,7 @@
 
 Each method is one atomic step, and durable when it returns. A step that has begun completes even
 if its caller is cancelled. Any of them may raise StoreUnavailable. Notices follow the step that
-causes them, in the order of the steps.
+causes them, in the order of the steps, or else NoticesLost does.
 
 The audience of a conversation is the owner and its members.
 """
@@ -10,12 +10,14 @@ The audience of a conversation is the owner and its members.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 
+from stayline.ids import new_id
 from stayline.protocol import HistoryMessage
 from stayline.store.model import (
     Attached,
     Claim,
     Conversation,
     Counts,
+    Draft,
     Lease,
     Notice,
     Post,
@@ -34,6 +36,8 @@ ATTACHED_SECONDS = 180
 
 class Store(ABC):
     description: str
+    # What the operator should know about its durability.
+    warnings: Sequence[str] = ()
 
     def __init__(self) -> None:
         self._listeners: list[Callable[[Notice], None]] = []
@@ -50,9 +54,9 @@ class Store(ABC):
     async def announce(self, notice: Notice) -> None:
         """Give a notice to every server's listeners."""
 
-    @abstractmethod
     async def check(self) -> None:
         """Raise StoreUnavailable unless a write would succeed."""
+        await self.put(Record("probe", "write", new_id().encode()))
 
     @abstractmethod
     async def counts(self) -> Counts: ...
@@ -213,6 +217,10 @@ class Store(ABC):
 
     @abstractmethod
     async def turn_audio(self, turn_id: str) -> bytes | None: ...
+
+    @abstractmethod
+    async def draft(self, message_id: str) -> Draft | None:
+        """The message with this id that an unfinished turn is writing."""
 
     @abstractmethod
     async def first_unheard(self, conversation: str) -> str | None:

@@ -24,6 +24,7 @@ class Retention(Struct, frozen=True, kw_only=True):
     queue_events: int = 1000
     sessions: int = 256
     waiting_turns: int = 100
+    lease_ttl: float = 10
 
 
 class StoreUnavailable(Refusal):
@@ -204,6 +205,13 @@ class Attached(Struct, kw_only=True):
     # The turns that its identity may see, oldest first.
     turns: list[Unfinished]
 
+    @classmethod
+    def new(cls, conversation: str, turns: list[Unfinished]) -> "Attached":
+        page = QueuePage(0, 0, [], False)
+        return cls(
+            generation=1, conversation=conversation, missed=0, page=page, upload=None, turns=turns
+        )
+
 
 # Notices
 
@@ -244,6 +252,18 @@ class RecordsChanged(Struct, tag=True):
     kind: str
 
 
+class NoticesLost(Struct, tag=True):
+    """This server may have missed some. Whatever relies on them should read the store."""
+
+
 Notice = (
-    Queued | Live | TakenOver | TurnReady | TurnCancelled | TurnEnded | Revoked | RecordsChanged
+    Queued
+    | Live
+    | TakenOver
+    | TurnReady
+    | TurnCancelled
+    | TurnEnded
+    | Revoked
+    | RecordsChanged
+    | NoticesLost
 )

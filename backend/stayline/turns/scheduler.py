@@ -36,7 +36,7 @@ class Scheduler:
     def start(self) -> None:
         self._ready.set()
         self._tasks.repeat(self._claim, _POLL_SECONDS, self._ready)
-        self._tasks.repeat(self._renew, _POLL_SECONDS)
+        self._tasks.repeat(self._renew, min(_POLL_SECONDS, self._parts.settings.lease_ttl / 4))
 
     async def drain(self, seconds: float) -> None:
         """Start no more turns, and give the running ones this long to end."""
@@ -86,6 +86,12 @@ class Scheduler:
             for lost in await self._parts.store.renew_leases(leases):
                 if (held := self._runs.get(lost.turn_id)) and held[0].lease == lost:
                     held[1].cancel()
+
+    async def find_cancelled(self) -> None:
+        """For when a notice of a cancellation may have been lost."""
+        for turn_id, (run, _) in list(self._runs.items()):
+            if (state := await self._parts.store.turn(turn_id)) and state.cancelled:
+                run.cancel()
 
     def _on_notice(self, notice: Notice) -> None:
         if isinstance(notice, TurnReady):

@@ -14,6 +14,7 @@ from stayline.store.model import (
     Claim,
     Conversation,
     Counts,
+    Draft,
     Lease,
     Notice,
     Post,
@@ -40,7 +41,6 @@ class SqliteStore(Store):
         super().__init__()
         self.path = data_dir / FILE_NAME
         self.description = f"SQLite at {self.path}"
-        self._clock = clock
         self._lock = FileLock(data_dir / "server.lock", mode=0o600, thread_local=False)
         self._db = Database(self.path, retention, clock, self._notify)
 
@@ -89,9 +89,6 @@ class SqliteStore(Store):
 
     async def announce(self, notice: Notice) -> None:
         self._notify(notice)
-
-    async def check(self) -> None:
-        await self.put(Record("probe", "write", str(self._clock()).encode()))
 
     async def counts(self) -> Counts:
         tables = ("sessions", "queue", "turns WHERE ended_at IS NULL")
@@ -208,6 +205,9 @@ class SqliteStore(Store):
 
     async def turn_audio(self, turn_id: str) -> bytes | None:
         return await self._db.read(turns.audio, turn_id)
+
+    async def draft(self, message_id: str) -> Draft | None:
+        return await self._db.read(turns.draft, message_id)
 
     async def first_unheard(self, conversation: str) -> str | None:
         return await self._db.read(turns.first_unheard, conversation)

@@ -8,7 +8,6 @@ from stayline.store.base import ATTACHED_SECONDS
 from stayline.store.model import (
     AheadOfStore,
     Attached,
-    QueuePage,
     TakenOver,
     TooManySessions,
     Upload,
@@ -34,14 +33,7 @@ def open_session(tx: Transaction, session_id: str, identity: str, conversation: 
         "INSERT INTO sessions (session_id, identity, conversation, active_at) VALUES (?, ?, ?, ?)",
         (session_id, identity, conversation, tx.now),
     )
-    return Attached(
-        generation=1,
-        conversation=conversation,
-        missed=0,
-        page=QueuePage(0, 0, [], False),
-        upload=None,
-        turns=turns.unfinished(tx, identity),
-    )
+    return Attached.new(conversation, turns.unfinished(tx, identity))
 
 
 def resume(

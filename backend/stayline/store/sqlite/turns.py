@@ -10,6 +10,7 @@ from msgspec import json
 from stayline.store.model import (
     REMEMBER_SECONDS,
     Claim,
+    Draft,
     Lease,
     LeaseLost,
     Post,
@@ -105,6 +106,16 @@ def by_client_msg_id(tx: Transaction, identity: str, client_msg_id: str) -> Turn
 def audio(tx: Transaction, turn_id: str) -> bytes | None:
     data: bytes | None = tx.value("SELECT data FROM turn_audio WHERE turn_id = ?", turn_id)
     return data
+
+
+def draft(tx: Transaction, message_id: str) -> Draft | None:
+    progress = tx.value(
+        """SELECT progress FROM turns INDEXED BY turns_unfinished
+           WHERE ended_at IS NULL
+             AND json_extract(CAST(progress AS TEXT), '$.draft.message_id') = ?""",
+        message_id,
+    )
+    return _decode_progress(progress).draft if progress else None
 
 
 def first_unheard(tx: Transaction, conversation: str) -> str | None:

@@ -1,0 +1,280 @@
+"""The store for several servers. Every step is a function of the Lua script in lua/."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from msgspec import json
+from redis.exceptions import RedisError
+
+from stayline.errors import SetupError
+from stayline.ids import new_id
+from stayline.protocol import HistoryMessage
+from stayline.store import model
+from stayline.store.base import ATTACHED_SECONDS, Store
+from stayline.store.model import Attached, Lease, Post, Record, Retention, Turn, Upload
+from stayline.store.redis import connecting, encoding
+from stayline.store.redis.script import Batcher, Value
+from stayline.store.redis.wakeups import Wakeups
+
+_SWEEP_BATCH = 500
+_decode_message = json.Decoder(HistoryMessage).decode
+
+
+class RedisStore(Store):
+    def __init__(self, url: str, retention: Retention, clock: Callable[[], float]) -> None:
+        super().__init__()
+        self.client = connecting.connect(url)
+        self.description = f"Redis at {connecting.without_password(url)}"
+        self._retention = retention
+        self._clock = clock
+        # Unlike keys, a channel is shared by all of a Redis's databases.
+        database = self.client.connection_pool.connection_kwargs.get("db", 0)
+        channel = f"stayline:notices:{database}"
+        header = partial(self._header, channel, new_id())
+        self._wakeups = Wakeups(self.client, channel, self._notify)
+        self._writer = Batcher(self.client, header, self._wakeups.catch_up)
+        self._reader = Batcher(self.client, header, None)
+        self.write, self._read = self._writer.call, self._reader.call
+
+    @classmethod
+    async def open(
+        cls, url: str, retention: Retention, clock: Callable[[], float], *, migrating: bool = False
+    ) -> "RedisStore":
+        store = cls(url, retention, clock)
+        try:
+            try:
+                await connecting.check_usable(store.client, store.description, migrating=migrating)
+                await store.client.hsetnx(connecting.META, "format", connecting.FORMAT)
+                store.warnings = await connecting.durability_warnings(store.client)
+            except (RedisError, OSError, TypeError) as error:
+                cure = "Start it, or correct --store."
+                raise SetupError(f"Cannot use {store.description} ({error}). {cure}") from None
+            await store._wakeups.start()
+        except BaseException:
+            await store.close()
+            raise
+        return store
+
+    def _header(self, channel: str, server: str, batch: int) -> Sequence[Value]:
+        kept = self._retention
+        return (
+            *(channel, server, batch, self._clock(), kept.queue_ttl, kept.session_ttl),
+            *(kept.queue_events, kept.sessions, kept.waiting_turns, kept.lease_ttl),
+        )
+
+    async def close(self) -> None:
+        await self._writer.close()
+        await self._reader.close()
+        await self._wakeups.close()
+        await self.client.aclose()
+
+    async def announce(self, notice: model.Notice) -> None:
+        await self.write("announce", json.encode(notice))
+
+    async def counts(self) -> model.Counts:
+        return model.Counts(*await self._read("counts"))
+
+    async def sweep(self) -> None:
+        while await self.write("sweep", model.REMEMBER_SECONDS, _SWEEP_BATCH) == _SWEEP_BATCH:
+            pass
+
+    async def put(self, record: Record, *, replace: bool = True) -> bytes:
+        earlier: bytes | None = await self.write("put", encoding.record_argument(record), replace)
+        return record.value if earlier is None else earlier
+
+    async def get(self, kind: str, key: str) -> bytes | None:
+        value: bytes | None = await self._read("get", kind, key)
+        return value
+
+    async def take(self, kind: str, key: str) -> bytes | None:
+        value: bytes | None = await self.write("take", kind, key)
+        return value
+
+    async def records(self, kind: str) -> list[Record]:
+        found = encoding.records_of(kind, await self._read("records", kind))
+        return sorted(found, key=lambda record: record.key)
+
+    async def claim_due(self, kind: str, hold: float, limit: int) -> list[Record]:
+        return encoding.records_of(kind, await self.write("claim_due", kind, hold, limit))
+
+    async def open_session(self, session_id: str, identity: str, conversation: str) -> Attached:
+        turns = await self.write(
+            "open_session", session_id, identity, conversation, ATTACHED_SECONDS
+        )
+        if turns is None:
+            raise model.TooManySessions(self._retention.sessions)
+        return Attached.new(conversation, encoding.unfinished_of(turns))
+
+    async def resume_session(
+        self, session_id: str, identity: str, last_seq: int | None, limit: int
+    ) -> Attached | None:
+        reply = await self.write(
+            "resume_session", session_id, identity, last_seq or 0, limit, model.PAGE_BYTES
+        )
+        if reply is None:
+            return None
+        if reply == 0:
+            raise model.AheadOfStore
+        generation, conversation, missed, page, upload, turns = reply
+        return Attached(
+            generation=generation,
+            conversation=conversation.decode(),
+            missed=missed,
+            page=encoding.page_of(page),
+            upload=json.decode(upload, type=Upload) if upload else None,
+            turns=encoding.unfinished_of(turns),
+        )
+
+    async def read_queue(self, session_id: str, after: int, limit: int) -> model.QueuePage | None:
+        reply = await self._read("read_queue", session_id, after, limit, model.PAGE_BYTES)
+        return encoding.page_of(reply) if reply else None
+
+    def ack(self, session_id: str, through: int = 0, message_id: str | None = None) -> None:
+        self._writer.call_later("ack", session_id, through, message_id)
+
+    async def touch_sessions(
+        self, touched: Sequence[tuple[str, int]], attached: bool
+    ) -> dict[str, int]:
+        seqs = await self.write("touch_sessions", attached, list(touched))
+        return {id: seq for (id, _), seq in zip(touched, seqs, strict=True) if seq >= 0}
+
+    async def drop_session(self, session_id: str) -> None:
+        await self.write("drop_session", session_id)
+
+    async def save_upload(
+        self, session_id: str, generation: int, upload: Upload | None, tail: bytes = b""
+    ) -> None:
+        await self.write(
+            "save_upload", session_id, generation, encoding.upload_argument(upload, tail)
+        )
+
+    async def load_upload(self, session_id: str) -> tuple[Upload, bytes] | None:
+        if (reply := await self._read("load_upload", session_id)) is None:
+            return None
+        described, start, data = reply
+        upload = json.decode(described, type=Upload)
+        return upload, data[max(upload.kept_from - start, 0) : upload.size - start]
+
+    async def publish(
+        self,
+        posts: Sequence[Post],
+        *,
+        records: Sequence[Record] = (),
+        unless: tuple[str, str] | None = None,
+        taking: tuple[str, str] | None = None,
+    ) -> bool:
+        contents = encoding.posts_argument(posts), encoding.records_argument(records)
+        return bool(await self.write("publish", contents, list(unless or ()), list(taking or ())))
+
+    async def broadcast(self, conversation: str, frame: bytes) -> None:
+        await self.write("broadcast", conversation, frame)
+
+    async def history(
+        self, conversation: str, before: str | None, limit: int
+    ) -> list[HistoryMessage] | None:
+        found = await self._read("history", conversation, before, limit)
+        return None if found is None else [_decode_message(body) for body in reversed(found)]
+
+    async def message(self, message_id: str) -> HistoryMessage | None:
+        body = await self._read("message", message_id)
+        return _decode_message(body) if body else None
+
+    async def conversations(self, identity: str) -> list[model.Conversation]:
+        listed = [
+            model.Conversation(
+                key=key.decode(),
+                title=encoding.text_of(title),
+                created_at=float(created),
+                updated_at=float(updated),
+                unread=unread,
+            )
+            for key, title, created, updated, unread in await self._read("conversations", identity)
+        ]
+        return sorted(listed, key=lambda each: (-each.updated_at, each.key))
+
+    async def save_conversation(self, key: str, title: str | None) -> None:
+        await self.write("save_conversation", key, encoding.maybe(title))
+
+    async def delete_conversation(self, key: str) -> bool:
+        return bool(await self.write("delete_conversation", key))
+
+    async def mark_read(self, identity: str, conversation: str) -> None:
+        await self.write("mark_read", identity, conversation)
+
+    async def set_member(self, conversation: str, identity: str, member: bool) -> None:
+        await self.write("set_member", conversation, identity, member)
+
+    async def members(self, conversation: str) -> list[str]:
+        return sorted(member.decode() for member in await self._read("members", conversation))
+
+    async def accept_turn(
+        self,
+        turn: Turn,
+        text: str | None,
+        audio: bytes | None,
+        posts: Sequence[Post],
+        records: Sequence[Record] = (),
+    ) -> Turn:
+        reply = await self.write(
+            "accept_turn",
+            encoding.turn_argument(turn, model.Progress(), text, audio),
+            *(turn.client_msg_id, turn.session_id),
+            *(encoding.posts_argument(posts), encoding.records_argument(records)),
+        )
+        if reply == 0:
+            raise model.TooManyTurns(self._retention.waiting_turns)
+        return turn if reply == 1 else encoding.decode_turn(reply)
+
+    async def turn(self, turn_id: str) -> model.TurnState | None:
+        reply = await self._read("turn", turn_id)
+        return encoding.state_of(reply) if reply[0] else None
+
+    async def turn_for(self, identity: str, client_msg_id: str) -> Turn | None:
+        turn = await self._read("turn_for", encoding.turn_name(identity, client_msg_id))
+        return encoding.decode_turn(turn) if turn else None
+
+    async def turn_audio(self, turn_id: str) -> bytes | None:
+        audio: bytes | None = await self._read("turn_audio", turn_id)
+        return audio
+
+    async def draft(self, message_id: str) -> model.Draft | None:
+        progress = await self._read("draft", message_id)
+        return encoding.decode_progress(progress).draft if progress else None
+
+    async def first_unheard(self, conversation: str) -> str | None:
+        return encoding.text_of(await self._read("first_unheard", conversation))
+
+    async def record_transcript(self, turn_id: str, text: str, posts: Sequence[Post]) -> str:
+        reply = await self.write("record_transcript", turn_id, text, encoding.posts_argument(posts))
+        return str(reply, "utf-8")
+
+    async def unfinished_turns(self, identity: str) -> list[model.Unfinished]:
+        return encoding.unfinished_of(await self._read("unfinished_turns", identity))
+
+    async def claim_turns(self, limit: int) -> list[model.Claim]:
+        return [
+            model.Claim(Lease(turn_id.decode(), number), encoding.state_of(state))
+            for turn_id, number, state in await self.write("claim_turns", limit)
+        ]
+
+    async def renew_leases(self, leases: Sequence[Lease]) -> list[Lease]:
+        kept = await self.write("renew_leases", [(each.turn_id, each.number) for each in leases])
+        return [lease for lease, is_kept in zip(leases, kept, strict=True) if not is_kept]
+
+    async def release_turn(self, lease: Lease) -> None:
+        await self.write("release_turn", lease.turn_id, lease.number)
+
+    async def advance_turn(self, lease: Lease, step: model.Step) -> None:
+        progress, revised = step.progress, step.revised
+        saved = await self.write(
+            *("advance_turn", lease.turn_id, lease.number, json.encode(progress)),
+            progress.draft.message_id if progress.draft else None,
+            *(progress.status is not None, step.live),
+            *(encoding.posts_argument(step.posts), encoding.records_argument(step.records)),
+            [revised.message_id, json.encode(revised)] if revised else [],
+        )
+        if not saved:
+            raise model.LeaseLost
+
+    async def cancel_turn(self, turn_id: str) -> None:
+        await self.write("cancel_turn", turn_id)

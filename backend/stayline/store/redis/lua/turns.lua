@@ -1,0 +1,235 @@
+--   turn:<id>          hash: turn, progress, text, audio, draft, lease, cancelled, and its names
+--   turn_names         hash: identity and client_msg_id -> id
+--   turns:<key>        set of a conversation's turns
+--   unfinished         sorted set: id by position; unfinished:<key> is one conversation's
+--   waiting            hash: identity -> how many of its turns are unfinished
+--   claimable          sorted set: id by position
+--   leases             sorted set: id by the lease time at which it runs out
+--   drafts             hash: message_id -> id
+--   ended              sorted set: id by the time it ended
+
+local lease_now
+
+-- Leases run on Redis's time, so the servers' clocks need not agree. The clock moves only while
+-- servers are asking, so an outage of Redis does not cost them their turns.
+local function lease_clock()
+  if not lease_now then
+    local time = redis.call('TIME')
+    local real, state = time[1] + time[2] / 1e6, hash('meta', 'lease_clock', 'lease_clock_at')
+    local passed = real - (state.lease_clock_at or real - 1)
+    lease_now = (state.lease_clock or 0) + math.max(0, math.min(passed, 2))
+    if math.abs(passed) > 0.5 then
+      redis.call('HSET', PREFIX .. 'meta', 'lease_clock', lease_now, 'lease_clock_at', real)
+    end
+  end
+  return lease_now
+end
+
+local function holds(id, lease)
+  local runs_out = read('ZSCORE', 'leases', id)
+  return runs_out and tonumber(runs_out) > lease_clock() and read('HGET', 'turn:' .. id, 'lease') == lease
+end
+
+local function offer(id)
+  if not read('ZSCORE', 'leases', id) then
+    write('ZADD', 'claimable', read('ZSCORE', 'unfinished', id), id)
+  end
+  notify('TurnReady')
+end
+
+local function release(id)
+  write('ZREM', 'leases', id)
+  offer(id)
+end
+
+local function state_of(id) return read('HMGET', 'turn:' .. id, 'turn', 'text', 'progress', 'cancelled') end
+
+local function unfinished_turns(identity)
+  local ids = {}
+  if identity == OWNER then
+    ids = read('ZRANGE', 'unfinished', 0, -1)
+  else
+    local positions = {}
+    for _, key in ipairs(visible_conversations(identity)) do
+      local found = read('ZRANGE', 'unfinished:' .. key, 0, -1, 'WITHSCORES')
+      for index = 1, #found, 2 do
+        ids[#ids + 1], positions[found[index]] = found[index], tonumber(found[index + 1])
+      end
+    end
+    table.sort(ids, function(one, other) return positions[one] < positions[other] end)
+  end
+  for index, id in ipairs(ids) do ids[index] = read('HMGET', 'turn:' .. id, 'turn', 'progress') end
+  return ids
+end
+
+local function turn_arg()
+  return {
+    id = arg(), conversation = arg(), identity = arg(), name = arg(), turn = arg(),
+    progress = arg(), text = list(arg)[1], audio = list(arg)[1],
+  }
+end
+
+local function save_turn(turn)
+  local key = 'turn:' .. turn.id
+  write('HSET', key, 'turn', turn.turn, 'progress', turn.progress, 'conversation', turn.conversation,
+    'identity', turn.identity, 'name', turn.name)
+  if turn.text then write('HSET', key, 'text', turn.text) end
+  if turn.audio then write('HSET', key, 'audio', turn.audio) end
+  write('HSET', 'turn_names', turn.name, turn.id)
+  write('SADD', 'turns:' .. turn.conversation, turn.id)
+end
+
+local function line_up(turn)
+  local position = write('HINCRBY', 'meta', 'position', 1)
+  write('ZADD', 'unfinished', position, turn.id)
+  write('ZADD', 'unfinished:' .. turn.conversation, position, turn.id)
+  write('HINCRBY', 'waiting', turn.identity, 1)
+  if read('ZCARD', 'unfinished:' .. turn.conversation) == 1 then offer(turn.id) end
+end
+
+local function set_draft(id, earlier, message_id)
+  if earlier == (message_id or false) then return end
+  if earlier then write('HDEL', 'drafts', earlier) end
+  if message_id then
+    write('HSET', 'drafts', message_id, id)
+    write('HSET', 'turn:' .. id, 'draft', message_id)
+  else
+    write('HDEL', 'turn:' .. id, 'draft')
+  end
+end
+
+local function finish(id, turn)
+  for _, key in ipairs({ 'leases', 'unfinished', 'unfinished:' .. turn.conversation }) do write('ZREM', key, id) end
+  if write('HINCRBY', 'waiting', turn.identity, -1) == 0 then write('HDEL', 'waiting', turn.identity) end
+  write('HDEL', 'turn:' .. id, 'audio')
+  write('ZADD', 'ended', now, id)
+  notify('TurnEnded', id)
+  local following = read('ZRANGE', 'unfinished:' .. turn.conversation, 0, 0)[1]
+  if following then offer(following) end
+end
+
+local function named(name)
+  local id = read('HGET', 'turn_names', name)
+  return id and read('HGET', 'turn:' .. id, 'turn')
+end
+
+local function drop_upload(session)
+  write('HDEL', 'session:' .. session, 'upload', 'upload_id', 'upload_from')
+  write('UNLINK', 'upload:' .. session)
+end
+
+local function sweep_turns(before, limit)
+  local old = oldest('ended', before, limit)
+  for _, id in ipairs(old) do
+    local turn = hash('turn:' .. id, 'conversation', 'name')
+    write('HDEL', 'turn_names', turn.name)
+    write('SREM', 'turns:' .. turn.conversation, id)
+    write('ZREM', 'ended', id)
+    write('UNLINK', 'turn:' .. id)
+  end
+  return #old
+end
+
+function steps.accept_turn()
+  local turn, client_msg_id, session = turn_arg(), arg(), optional()
+  local earlier = named(turn.name)
+  if earlier then return earlier end
+  if tonumber(read('HGET', 'waiting', turn.identity) or 0) >= most_turns then return 0 end
+  save_turn(turn)
+  add_posts(list(post_arg))
+  put_records(list(record_arg))
+  if session then
+    mark_read(turn.identity, turn.conversation)
+    local state = hash('session:' .. session, 'identity', 'upload_id')
+    if state.identity then write('HSET', 'session:' .. session, 'conversation', turn.conversation) end
+    if state.upload_id == client_msg_id then drop_upload(session) end
+  end
+  line_up(turn)
+  return 1
+end
+
+function steps.turn() return state_of(arg()) end
+
+function steps.turn_for() return named(arg()) end
+
+function steps.turn_audio() return read('HGET', 'turn:' .. arg(), 'audio') end
+
+function steps.draft()
+  local id = read('HGET', 'drafts', arg())
+  return id and read('HGET', 'turn:' .. id, 'progress')
+end
+
+function steps.first_unheard()
+  for _, id in ipairs(read('ZRANGE', 'unfinished:' .. arg(), 0, -1)) do
+    if read('HEXISTS', 'turn:' .. id, 'text') == 0 then return id end
+  end
+end
+
+function steps.record_transcript()
+  local id, text = arg(), arg()
+  local earlier = read('HGET', 'turn:' .. id, 'text')
+  if earlier or not read('ZSCORE', 'unfinished', id) then return earlier or '' end
+  write('HSET', 'turn:' .. id, 'text', text)
+  write('HDEL', 'turn:' .. id, 'audio')
+  add_posts(list(post_arg))
+  return text
+end
+
+function steps.unfinished_turns() return unfinished_turns(arg()) end
+
+function steps.claim_turns()
+  local limit, claims = number(), {}
+  for _, id in ipairs(oldest('leases', lease_clock(), limit)) do release(id) end
+  for index, id in ipairs(oldest('claimable', '+inf', limit)) do
+    write('ZREM', 'claimable', id)
+    write('ZADD', 'leases', lease_clock() + lease_seconds, id)
+    claims[index] = { id, write('HINCRBY', 'turn:' .. id, 'lease', 1), state_of(id) }
+  end
+  return claims
+end
+
+function steps.renew_leases()
+  return list(function()
+    local id, lease = arg(), arg()
+    if holds(id, lease) then
+      write('ZADD', 'leases', lease_clock() + lease_seconds, id)
+      return 1
+    end
+    -- The holder that has just ended a turn has lost nothing.
+    return read('ZSCORE', 'ended', id) and read('HGET', 'turn:' .. id, 'lease') == lease and 1 or 0
+  end)
+end
+
+function steps.release_turn()
+  local id = arg()
+  if holds(id, arg()) then release(id) end
+end
+
+function steps.advance_turn()
+  local id = arg()
+  if not holds(id, arg()) then return 0 end
+  local turn = hash('turn:' .. id, 'conversation', 'identity', 'draft')
+  local progress, draft, ended, live = arg(), optional(), number() == 1, list(arg)
+  write('HSET', 'turn:' .. id, 'progress', progress)
+  set_draft(id, turn.draft, not ended and draft or nil)
+  if live[1] then notify('Live', audience(turn.conversation), live) end
+  for _, post in ipairs(list(post_arg)) do
+    if not (post.message and read('HEXISTS', 'messages', post.message_id) == 1) then add_post(post) end
+  end
+  put_records(list(record_arg))
+  local revised = list(arg)
+  if revised[1] and read('HEXISTS', 'messages', revised[1]) == 1 then
+    write('HSET', 'messages', unpack(revised))
+  end
+  if ended then finish(id, turn) end
+  return 1
+end
+
+function steps.cancel_turn()
+  local id = arg()
+  if read('ZSCORE', 'unfinished', id) then
+    write('HSET', 'turn:' .. id, 'cancelled', 1)
+    notify('TurnCancelled', id)
+    offer(id)
+  end
+end
