@@ -3,9 +3,9 @@
 import re
 
 from stayline.agents.base import Agent, AgentRequest, Reply
+from stayline.agents.builtin.reminders import handle_reminders
+from stayline.agents.builtin.spoken_words import inert
 from stayline.agents.local_time import date_in_words, local_time, time_in_words
-from stayline.agents.reminders import handle_reminders
-from stayline.agents.spoken_words import inert
 
 _HELP = (
     "I am Stayline's built-in agent, not a language model. "

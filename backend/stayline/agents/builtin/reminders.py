@@ -4,8 +4,7 @@ import re
 from datetime import datetime, time
 
 from stayline.agents.base import AgentOutput, AgentRequest, DropReminder, Reminder
-from stayline.agents.local_time import date_in_words, local_time, time_in_words
-from stayline.agents.reminder_requests import (
+from stayline.agents.builtin.reminder_requests import (
     Cancel,
     Listing,
     SetReminder,
@@ -14,8 +13,8 @@ from stayline.agents.reminder_requests import (
     read_wish,
     without_courtesies,
 )
-from stayline.agents.spoken_duration import DURATION, duration_in_words, read_duration
-from stayline.agents.spoken_time import (
+from stayline.agents.builtin.spoken_duration import DURATION, duration_in_words, read_duration
+from stayline.agents.builtin.spoken_time import (
     RECURRING,
     BadTime,
     NoTimeOfDay,
@@ -24,7 +23,8 @@ from stayline.agents.spoken_time import (
     read_when,
     resolve,
 )
-from stayline.agents.spoken_words import Words, inert
+from stayline.agents.builtin.spoken_words import Words, inert
+from stayline.agents.local_time import date_in_words, local_time, time_in_words
 
 MAX_PENDING = 100
 MAX_CHARACTERS = 1000

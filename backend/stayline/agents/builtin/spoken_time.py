@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
-from stayline.agents.spoken_duration import DAY, DURATION, UNIT, read_duration
+from stayline.agents.builtin.spoken_duration import DAY, DURATION, UNIT, read_duration
 
 # The words said for each of "duration", "day", "period" and "clock".
 When = dict[str, str]

@@ -3,9 +3,9 @@
 import re
 from typing import NamedTuple
 
-from stayline.agents.spoken_duration import DURATION
-from stayline.agents.spoken_time import UNREAD_DAY, When, fit, read_when
-from stayline.agents.spoken_words import Words
+from stayline.agents.builtin.spoken_duration import DURATION
+from stayline.agents.builtin.spoken_time import UNREAD_DAY, When, fit, read_when
+from stayline.agents.builtin.spoken_words import Words
 
 _POLITE = re.compile(
     r"(?:(?:hey|hi|hello|ok|okay|so|um|uh|oh|and|also|now|please|stay ?line|just|lets"
