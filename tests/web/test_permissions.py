@@ -27,6 +27,7 @@ ROUTES = {
     ("PUT", "/api/push"): (USER, {}),
     ("DELETE", "/api/push"): (USER, {"endpoint": ""}),
     ("GET", "/voice/stream"): (USER, None),
+    ("GET", "/api/schema"): (USER, None),
     ("GET", "/api/me"): (USER, None),
     ("GET", "/api/conversations"): (USER, None),
     ("POST", "/voice/transcribe"): (USER, None),

@@ -10,6 +10,7 @@ from prometheus_client import generate_latest
 from stayline import metrics
 from stayline.agents.base import AgentError
 from stayline.errors import Refusal
+from stayline.schema import protocol_schema
 from stayline.store.model import StoreUnavailable
 from stayline.web.call import Call, Routes, Who, answer
 
@@ -65,3 +66,8 @@ async def prometheus(call: Call) -> web.Response:
         metrics.UNFINISHED_TURNS.set(counts.unfinished_turns)
     headers = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
     return web.Response(body=generate_latest(metrics.REGISTRY), headers=headers)
+
+
+@routes.add("GET", "/api/schema", Who.USER)
+async def schema(_: Call) -> web.Response:
+    return answer(protocol_schema())
