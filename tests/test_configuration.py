@@ -1,6 +1,9 @@
+import re
+from pathlib import Path
+
 import pytest
 
-from stayline.configuration import load_settings
+from stayline.configuration import OPTIONS, load_settings
 from stayline.errors import SetupError
 
 
@@ -47,3 +50,39 @@ def test_a_bad_value_is_named(flags, cause):
     with pytest.raises(SetupError, match=cause) as error:
         load_settings(flags, {})
     assert "secret" not in str(error.value)
+
+
+SAVED = 'Agent = "OpenAI"\nagent-url = "HTTP://127.0.0.1:11434/"\nsystem_prompt = "Sé breve"\nport = 1\n'
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-16-le"])
+def test_the_file_as_editors_save_it(tmp_path, encoding, ending):
+    settings = from_file(tmp_path, SAVED.replace("\n", ending).encode(encoding))
+    assert (settings.agent, settings.agent_url) == ("openai", "http://127.0.0.1:11434")
+    assert (settings.system_prompt, settings.port) == ("Sé breve", 1)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (SAVED.encode("cp1252"), "line 3, is not UTF-8"),
+        ("port = 1\nqueu_ttl = 5", r"line 2\. Did you mean queue_ttl\?"),
+        ("port = 1\n\ntts = 'loud'", r"tts in .*line 3 \('loud'\): Choose one of"),
+        ("port = 1\ntts = piper", "line 2.*quotes"),
+        ("port = 1\nPORT = 2", "second time in .*line 2"),
+        ("[server]\nport = 1", r"line 1\. .*no \[section\]"),
+    ],
+)
+def test_a_fault_in_the_file_is_named_with_its_line(tmp_path, content, cause):
+    with pytest.raises(SetupError, match=cause):
+        from_file(tmp_path, content)
+
+
+def test_the_settings_page_names_every_flag_and_its_examples_load(tmp_path):
+    docs = Path(__file__).parents[1] / "docs"
+    page = (docs / "settings.md").read_text() + (docs / "protocol.md").read_text()
+    assert [option.flag for option in OPTIONS.values() if f"`{option.flag}`" not in page] == []
+    for file in docs.glob("*.md"):
+        for example in re.findall(r"```toml\n(.*?)```", file.read_text(), re.DOTALL):
+            assert from_file(tmp_path, example) != load_settings({}, {})

@@ -4,6 +4,7 @@ Only hashes of tokens and codes are stored.
 """
 
 import hashlib
+import logging
 import secrets
 from collections.abc import Callable
 from typing import Literal
@@ -16,6 +17,8 @@ from stayline.protocol import OWNER
 from stayline.routing import kind_of, normalize_key, resolve_conversation, room_key
 from stayline.store.base import Store
 from stayline.store.model import Notice, NoticesLost, Record, Revoked
+
+log = logging.getLogger(__name__)
 
 # The device that --token names.
 OWNER_DEVICE = "owner"
@@ -110,6 +113,8 @@ class Access:
                 await self._store.set_member(key, grant.identity, True)
         expires_at = lifetime and device.created_at + lifetime
         await self._store.put(Record("device", _digest(token), json.encode(device), expires_at))
+        if lifetime is None:
+            log.info("Device %s added for %s", device.device_id, device.identity)
         return device, token
 
     async def devices(self) -> list[Device]:
@@ -127,6 +132,7 @@ class Access:
         for digest in digests:
             await self._store.take("device", digest)
             await self._store.announce(Revoked(device_id))
+            log.info("Device %s revoked", device_id)
         return bool(digests)
 
     async def make_link_code(self) -> str:

@@ -7,6 +7,7 @@ import socket
 import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from aiohttp import web
@@ -57,12 +58,12 @@ async def running_server(
             log.warning("%s", warning)
         agent = await make_agent(settings, store)
         stack.push_async_callback(agent.close)
-        listener = stack.enter_context(_bind(settings.host, settings.port))
+        listener = stack.enter_context(bind(settings.host, settings.port))
         tls = _load_tls(settings, clock)
         if hearing is None:
             hearing = load_hearing(settings)
             stack.callback(hearing.close)
-        speaker = load_speaker(settings)
+        speaker = load_speaker(settings, settings.data_dir / "audio", metrics.FALLBACKS.inc)
         stack.push_async_callback(speaker.close)
 
         limits = settings.limits()
@@ -126,11 +127,9 @@ def load_hearing(settings: Settings) -> Hearing:
     return Hearing(settings.stt_model, settings.language, settings.data_dir / "models")
 
 
-def load_speaker(settings: Settings) -> Speaker:
-    cache = settings.data_dir / "audio", settings.audio_cache_mb * 2**20
-    return Speaker(
-        settings.tts, settings.voice, settings.language, *cache, on_fallback=metrics.FALLBACKS.inc
-    )
+def load_speaker(settings: Settings, cache: Path, on_fallback: Callable[[], None]) -> Speaker:
+    voice = settings.tts, settings.voice, settings.language
+    return Speaker(*voice, cache, settings.audio_cache_mb * 2**20, on_fallback=on_fallback)
 
 
 def _load_tls(settings: Settings, clock: Callable[[], float]) -> "Tls | None":
@@ -142,7 +141,7 @@ def _load_tls(settings: Settings, clock: Callable[[], float]) -> "Tls | None":
     return load_tls(settings, clock)
 
 
-def _bind(host: str, port: int) -> socket.socket:
+def bind(host: str, port: int) -> socket.socket:
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         return socket.create_server((host, port), family=family, backlog=_BACKLOG)

@@ -62,6 +62,8 @@ class Option:
             return convert(value, self._annotation, strict=False, dec_hook=_to_path)
         except (DecodeError, ValueError) as error:
             cause = f"Choose one of {', '.join(map(str, self.choices))}" if self.choices else error
+            if "regex" in str(error):
+                cause = self.description.rstrip(".")
             if self.name == "token":
                 cause = "Give a text of 16 characters or more"
             shown = "" if self.name.endswith("token") else f" ({value!r:.60})"

@@ -1,16 +1,46 @@
-"""Logging: one line an event, on standard error."""
+"""Logging: one line an event, on standard error, as text or JSON."""
 
 import logging
+import traceback
+from datetime import UTC, datetime
+from pathlib import Path
 
 from aiohttp.http import HttpProcessingError
+from msgspec import json
 
 
-def set_up_logging(level: str) -> None:
+class _OneLine(logging.Formatter):
+    def __init__(self, as_json: bool, quote_errors: bool) -> None:
+        super().__init__()
+        self._as_json = as_json
+        self._quote_errors = quote_errors
+
+    def format(self, record: logging.LogRecord) -> str:
+        message = record.getMessage()
+        if record.exc_info and (error := record.exc_info[1]):
+            # asyncio goes on to quote the failed callback's arguments.
+            message = f"{message.partition(chr(10))[0]}: {self._describe(error)}"
+        message = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in message)
+        time = datetime.fromtimestamp(record.created, UTC).astimezone()
+        if not self._as_json:
+            return f"{time:%Y-%m-%d %H:%M:%S} {record.levelname:7} {message}"
+        entry = {"time": time, "level": record.levelname.lower(), "logger": record.name}
+        return json.encode({**entry, "message": message}).decode()
+
+    def _describe(self, error: BaseException) -> str:
+        places = reversed(traceback.extract_tb(error.__traceback__))
+        trail = " < ".join(f"{Path(place.filename).name}:{place.lineno}" for place in places)
+        # An error's own words may quote what somebody said.
+        return f"{repr(error) if self._quote_errors else type(error).__name__} at {trail}"
+
+
+def set_up_logging(level: str, format: str) -> None:
     handler = logging.StreamHandler()
-    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+    handler.setFormatter(_OneLine(format == "json", quote_errors=level == "debug"))
     handler.addFilter(_holds_no_request)
     # Libraries stay at warnings: their debug lines quote SQL parameters and spoken text.
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    logging.captureWarnings(True)
     logging.getLogger("stayline").setLevel(level.upper())
 
 

@@ -105,6 +105,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     log_level: Annotated[
         Literal["debug", "info", "warning", "error"], _about("The least that is logged.")
     ] = "info"
+    log_format: Annotated[Literal["text", "json"], _about("The form of log lines.")] = "text"
 
     @property
     def https(self) -> bool:

@@ -14,17 +14,17 @@ def environment(**extra):
     return {**inherited, "HF_HUB_OFFLINE": "1", **extra}
 
 
-async def stayline(*arguments, **variables):
+async def stayline(*arguments, typed="", **variables):
     """Run a command to its end. Return its exit code, output and errors."""
     process = await asyncio.create_subprocess_exec(
         *(sys.executable, "-m", "stayline", *map(str, arguments)),
-        stdin=asyncio.subprocess.DEVNULL,
+        stdin=asyncio.subprocess.PIPE,
         stdout=asyncio.subprocess.PIPE,
         stderr=asyncio.subprocess.PIPE,
         env=environment(**variables),
     )
     try:
-        output, errors = await asyncio.wait_for(process.communicate(), PATIENCE)
+        output, errors = await asyncio.wait_for(process.communicate(typed.encode()), PATIENCE)
     finally:
         if process.returncode is None:
             process.kill()

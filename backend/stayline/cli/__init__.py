@@ -4,14 +4,16 @@ import sys
 
 import click
 
-from stayline.cli import data, devices, inspect, messages
+from stayline.cli import data, devices, doctor, inspect, messages, talk
 from stayline.cli.serve import serve
 from stayline.client import ClientClosed, Unreachable
 from stayline.errors import Refusal, SetupError
 
+_MODULES = (data, devices, doctor, inspect, messages, talk)
+
 
 @click.group(
-    commands=[serve, *data.COMMANDS, *devices.COMMANDS, *inspect.COMMANDS, *messages.COMMANDS],
+    commands=[serve, *(command for module in _MODULES for command in module.COMMANDS)],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="stayline")

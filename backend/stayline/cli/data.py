@@ -1,10 +1,36 @@
-"""`stayline migrate`."""
+"""`stayline backup`, `restore` and `migrate`."""
+
+import time
+from pathlib import Path
 
 import click
 
 from stayline import store
 from stayline.cli.options import with_settings
 from stayline.settings import Settings
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path), required=False)
+@with_settings("data_dir")
+def backup(settings: Settings, file: Path | None) -> None:
+    """Copy the database and keys to FILE. Safe while the server runs."""
+    if file is None or file.is_dir():
+        file = (file or Path()) / time.strftime("stayline-%Y-%m-%d-%H%M%S.db")
+    store.back_up(settings, file)
+    click.echo(f"Backed up to {file}. It holds the history and keys, so keep it private.")
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@with_settings("data_dir")
+def restore(settings: Settings, file: Path) -> None:
+    """Put a backup in place. Stop the server first."""
+    aside = store.restore(settings, file)
+    click.echo(f"Restored into {settings.data_dir}.")
+    if aside:
+        click.echo(f"What was there is now in {aside}.")
+    click.echo("A device that was revoked after the backup works again: check `devices list`.")
 
 
 @click.command()
@@ -16,4 +42,4 @@ async def migrate(settings: Settings) -> None:
     click.echo(f"Copied {counts or 'nothing'}. Start the servers with the same --store.")
 
 
-COMMANDS = [migrate]
+COMMANDS = [backup, restore, migrate]

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 @with_settings()
 def serve(settings: Settings) -> None:
     """Run the server. Each flag is also STAYLINE_<FLAG>, and a key in the --config file."""
-    set_up_logging(settings.log_level)
+    set_up_logging(settings.log_level, settings.log_format)
     if sys.platform == "win32":
         asyncio.run(_serve(settings))
     else:

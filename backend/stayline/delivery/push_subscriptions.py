@@ -9,7 +9,7 @@ from stayline.access import Access, Device
 from stayline.store.base import Store
 from stayline.store.model import Notice, Record, RecordsChanged, Revoked
 
-_KIND = "subscription"
+SUBSCRIPTION = "subscription"
 # Several browsers can share a token. Past this, the one that was opened longest ago is dropped.
 PER_DEVICE = 10
 # Bounds how long a change can go unnoticed if its notice is lost.
@@ -52,7 +52,7 @@ class Subscriptions:
 
     async def save(self, subscription: Subscription) -> None:
         await self._store.put(
-            Record(_KIND, key_of(subscription.endpoint), json.encode(subscription))
+            Record(SUBSCRIPTION, key_of(subscription.endpoint), json.encode(subscription))
         )
         await self._changed()
         siblings = [
@@ -62,11 +62,11 @@ class Subscriptions:
             await self.remove(oldest)
 
     async def remove(self, subscription: Subscription) -> None:
-        await self._store.take(_KIND, key_of(subscription.endpoint))
+        await self._store.take(SUBSCRIPTION, key_of(subscription.endpoint))
         await self._changed()
 
     async def _load(self) -> dict[str, Subscription]:
-        records = await self._store.records(_KIND)
+        records = await self._store.records(SUBSCRIPTION)
         devices = await self._access.devices() if records else []
         living = {}
         for record in records:
@@ -74,16 +74,16 @@ class Subscriptions:
             if subscription.device in devices:
                 living[record.key] = subscription
             else:
-                await self._store.take(_KIND, record.key)
+                await self._store.take(SUBSCRIPTION, record.key)
         return living
 
     async def _changed(self) -> None:
-        self._on_notice(notice := RecordsChanged(_KIND))
+        self._on_notice(notice := RecordsChanged(SUBSCRIPTION))
         await self._store.announce(notice)
 
     def _on_notice(self, notice: Notice) -> None:
         if isinstance(notice, Revoked) or (
-            isinstance(notice, RecordsChanged) and notice.kind == _KIND
+            isinstance(notice, RecordsChanged) and notice.kind == SUBSCRIPTION
         ):
             self._changes += 1
             self._fresh_until = 0

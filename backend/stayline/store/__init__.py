@@ -13,19 +13,33 @@ from stayline.errors import SetupError
 from stayline.settings import Settings
 from stayline.store.base import Store
 from stayline.store.model import Retention
-from stayline.store.sqlite import FILE_NAME, SqliteStore
+from stayline.store.sqlite import FILE_NAME, SqliteStore, backup
 
 if TYPE_CHECKING:
     from stayline.store.redis import RedisStore
 
 
-async def open_store(settings: Settings, clock: Callable[[], float], *, serving: bool) -> Store:
-    """`serving` is False for a command that works beside a running server."""
-    if serving:
+async def open_store(
+    settings: Settings, clock: Callable[[], float], *, serving: bool, create: bool = False
+) -> Store:
+    """`serving` is False for a command that works beside a running server. Only a server makes
+    the data folder and its store, unless `create` says so."""
+    if create := create or serving:
         _make_data_dir(settings.data_dir)
     if _is_sqlite(settings):
-        return await _open_sqlite(settings, clock, serving=serving, must_exist=not serving)
+        return await _open_sqlite(settings, clock, serving=serving, must_exist=not create)
     return await _open_redis(settings, clock)
+
+
+def back_up(settings: Settings, target: Path) -> None:
+    _refuse_redis(settings)
+    backup.back_up(settings.data_dir, target)
+
+
+def restore(settings: Settings, source: Path) -> Path | None:
+    _refuse_redis(settings)
+    _make_data_dir(settings.data_dir)
+    return backup.restore(source, settings.data_dir)
 
 
 async def migrate(settings: Settings) -> Counter[str]:
@@ -41,6 +55,11 @@ async def migrate(settings: Settings) -> Counter[str]:
         from stayline.store.migration import copy_into_redis
 
         return await copy_into_redis(source, target)
+
+
+def _refuse_redis(settings: Settings) -> None:
+    if not _is_sqlite(settings):
+        raise SetupError("Redis has its own backups: use `redis-cli --rdb FILE` (docs/redis.md).")
 
 
 def _is_sqlite(settings: Settings) -> bool:

@@ -1,7 +1,8 @@
 """The default store: one SQLite file, for one server."""
 
 import sqlite3
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -36,12 +37,27 @@ FILE_NAME = "stayline.db"
 _OLDEST_SQLITE = (3, 35)
 
 
+@contextmanager
+def sole_use(data_dir: Path) -> Iterator[None]:
+    lock = FileLock(data_dir / "server.lock", mode=0o600, thread_local=False)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise SetupError(
+            f"Another Stayline server is using {data_dir}. Stop it, or choose another --data-dir."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
 class SqliteStore(Store):
     def __init__(self, data_dir: Path, retention: Retention, clock: Callable[[], float]) -> None:
         super().__init__()
         self.path = data_dir / FILE_NAME
         self.description = f"SQLite at {self.path}"
-        self._lock = FileLock(data_dir / "server.lock", mode=0o600, thread_local=False)
+        self._lock = ExitStack()
         self._db = Database(self.path, retention, clock, self._notify)
 
     @classmethod
@@ -64,19 +80,18 @@ class SqliteStore(Store):
     async def _open(self, serving: bool) -> None:
         try:
             if serving:
-                self._lock.acquire(blocking=False)
+                self._lock.enter_context(sole_use(self.path.parent))
             if not self.path.exists():
                 # SQLite gives its side files the mode of this one.
                 self.path.touch(mode=0o600)
             await self._db.open()
+            # One that was copied into place may have come with wider permissions.
+            for file in self.path.parent.glob(f"{FILE_NAME}*"):
+                if file.stat().st_mode & 0o077:
+                    file.chmod(0o600)
             if serving:
                 await self._db.write(turns.release_all)
                 await self._db.write(sessions.detach_all)
-        except Timeout:
-            raise SetupError(
-                f"Another Stayline server is using {self.path.parent}. "
-                "Stop it, or choose another --data-dir."
-            ) from None
         except (OSError, sqlite3.Error, StoreUnavailable) as error:
             raise SetupError(
                 f"Cannot open {self.path}: {error}. Check its permissions and the free space, "
@@ -85,7 +100,7 @@ class SqliteStore(Store):
 
     async def close(self) -> None:
         await self._db.close()
-        self._lock.release()
+        self._lock.close()
 
     async def announce(self, notice: Notice) -> None:
         self._notify(notice)
