@@ -52,7 +52,11 @@ def test_a_bad_value_is_named(flags, cause):
     assert "secret" not in str(error.value)
 
 
-SAVED = 'Agent = "OpenAI"\nagent-url = "HTTP://127.0.0.1:11434/"\nsystem_prompt = "Sé breve"\nport = 1\n'
+SAVED = """Agent = "OpenAI"
+agent-url = "HTTP://127.0.0.1:11434/"
+system_prompt = "Sé breve"
+port = 1
+"""
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])

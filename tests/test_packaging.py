@@ -27,7 +27,7 @@ async def test_the_wheel_serves_the_app_and_completes_a_spoken_turn(tmp_path, mo
     # Only Stayline comes from the wheel. Its dependencies are this environment's.
     monkeypatch.setenv("PYTHONPATH", str(site))
     monkeypatch.chdir(tmp_path)
-    where = "from stayline.web.static import pwa_folder; import stayline.store.redis; print(pwa_folder())"
+    where = "import stayline.store.redis, stayline.web.static as s; print(s.pwa_folder())"
     found = subprocess.check_output([sys.executable, "-c", where], text=True)
     assert Path(found.strip()) == site / "stayline" / "pwa"
 
@@ -57,7 +57,7 @@ def build_editable(folder, *_):
     with zipfile.ZipFile(f"{folder}/stayline-0-py3-none-any.whl", "w") as wheel:
         wheel.writestr("echo.py", "import os, sys\\ndef main(): print(os.getcwd(), sys.argv[1:])")
         wheel.writestr(info + "METADATA", "Metadata-Version: 2.1\\nName: stayline\\nVersion: 0")
-        wheel.writestr(info + "WHEEL", "Wheel-Version: 1.0\\nRoot-Is-Purelib: true\\nTag: py3-none-any")
+        wheel.writestr(info + "WHEEL", "Wheel-Version: 1.0\\nRoot-Is-Purelib: true")
         wheel.writestr(info + "entry_points.txt", "[console_scripts]\\nstayline = echo:main")
         wheel.writestr(info + "RECORD", "")
     return "stayline-0-py3-none-any.whl"

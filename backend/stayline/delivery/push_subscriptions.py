@@ -6,14 +6,13 @@ from collections.abc import Callable
 from msgspec import Struct, json
 
 from stayline.access import Access, Device
+from stayline.delivery.cached import Cached
 from stayline.store.base import Store
-from stayline.store.model import Notice, Record, RecordsChanged, Revoked
+from stayline.store.model import Notice, Record, Revoked
 
 SUBSCRIPTION = "subscription"
 # Several browsers can share a token. Past this, the one that was opened longest ago is dropped.
 PER_DEVICE = 10
-# Bounds how long a change can go unnoticed if its notice is lost.
-_CACHE_SECONDS = 5
 
 
 class Subscription(Struct, frozen=True, kw_only=True):
@@ -36,25 +35,17 @@ class Subscriptions:
     def __init__(self, store: Store, access: Access, clock: Callable[[], float]) -> None:
         self._store = store
         self._access = access
-        self._clock = clock
-        self._known: dict[str, Subscription] = {}
-        self._fresh_until = 0.0
-        self._changes = 0
+        self._known = Cached(store, SUBSCRIPTION, self._load, clock)
         store.listen(self._on_notice)
 
     async def all(self) -> dict[str, Subscription]:
-        while self._clock() >= self._fresh_until:
-            changes = self._changes
-            living = await self._load()
-            if changes == self._changes:
-                self._known, self._fresh_until = living, self._clock() + _CACHE_SECONDS
-        return self._known
+        return await self._known.get()
 
     async def save(self, subscription: Subscription) -> None:
         await self._store.put(
             Record(SUBSCRIPTION, key_of(subscription.endpoint), json.encode(subscription))
         )
-        await self._changed()
+        await self._known.changed()
         siblings = [
             each for each in (await self.all()).values() if each.device == subscription.device
         ]
@@ -63,7 +54,7 @@ class Subscriptions:
 
     async def remove(self, subscription: Subscription) -> None:
         await self._store.take(SUBSCRIPTION, key_of(subscription.endpoint))
-        await self._changed()
+        await self._known.changed()
 
     async def _load(self) -> dict[str, Subscription]:
         records = await self._store.records(SUBSCRIPTION)
@@ -77,13 +68,6 @@ class Subscriptions:
                 await self._store.take(SUBSCRIPTION, record.key)
         return living
 
-    async def _changed(self) -> None:
-        self._on_notice(notice := RecordsChanged(SUBSCRIPTION))
-        await self._store.announce(notice)
-
     def _on_notice(self, notice: Notice) -> None:
-        if isinstance(notice, Revoked) or (
-            isinstance(notice, RecordsChanged) and notice.kind == SUBSCRIPTION
-        ):
-            self._changes += 1
-            self._fresh_until = 0
+        if isinstance(notice, Revoked):
+            self._known.forget()
