@@ -6,6 +6,8 @@ from importlib import import_module
 BENCHMARKS = {
     "chaos": "tests.bench.chaos.command",
     "delivery": "tests.bench.delivery.command",
+    "soak": "tests.bench.soak",
+    "voice": "tests.bench.voice.command",
 }
 
 if __name__ == "__main__":

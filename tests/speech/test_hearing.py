@@ -94,7 +94,7 @@ async def test_a_long_silence_between_words_adds_none():
 @pytest.mark.parametrize("guess", [("Please burn.", False), ("Please turn. Please turn.", True)])
 async def test_an_unsure_or_repeating_short_window_is_redone(monkeypatch, guess):
     shared_hearing()
-    monkeypatch.setattr(Recognizer, "_single_pass", lambda *_: guess)
+    monkeypatch.setattr(Recognizer, "_single_pass", lambda *_: (*guess, None))
     assert words(await hear(pcm16(say(REQUEST)))) == words(REQUEST)
 
 

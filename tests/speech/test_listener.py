@@ -3,13 +3,14 @@ import asyncio
 import pytest
 
 from stayline.errors import Refusal
-from stayline.speech.endpointing import closing_pause_seconds
-from stayline.speech.recognizer import Recognizer
+from stayline.speech.endpointing import closing_pause_seconds, sounds_finished
+from stayline.speech.recognizer import Recognized, Recognizer
 from tests.support.audio import RATE, at_peak, encode, noise, pcm16, resample, say, silence
 from tests.support.hearing import shared_hearing
 from tests.support.scoring import words
 
 REQUEST = "Please turn on the kitchen lights."
+QUESTION = "Why did the build fail this morning?"
 SECOND = 2 * RATE
 
 
@@ -103,6 +104,51 @@ async def test_a_pause_for_thought_does_not_end_the_turn():
     assert await upload.words() == words("Remind me tomorrow to buy some milk")
 
 
+async def test_a_plainly_finished_question_ends_within_half_a_second():
+    upload = Upload(auto_end=True)
+    await upload.send(spoken(QUESTION))
+    await upload.send(pause(0.5), step=1280)
+    assert len(upload.ends) == 1
+    assert await upload.words() == words(QUESTION)
+
+
+@pytest.mark.parametrize("share", [0.3, 0.5, 0.7])
+async def test_the_same_question_broken_off_does_not(share):
+    upload = Upload(auto_end=True)
+    await upload.send(spoken(QUESTION)[: 2 * round(share * len(say(QUESTION)))])
+    await upload.send(pause(0.7), step=1280)
+    assert upload.ends == []
+    upload.listener.close()
+
+
+async def test_a_speaker_who_goes_on_while_whisper_works_keeps_the_turn(monkeypatch):
+    upload, loop, final = Upload(auto_end=True), asyncio.get_running_loop(), Recognizer.final
+
+    def interrupted(*arguments):
+        monkeypatch.undo()
+        loop.call_soon_threadsafe(upload.listener.feed, spoken("And how do I fix it?")[:SECOND])
+        return final(*arguments)
+
+    monkeypatch.setattr(Recognizer, "final", interrupted)
+    await upload.send(spoken(QUESTION) + pause(0.5))
+    assert Recognizer.final is final
+    assert upload.ends == []
+    upload.listener.close()
+
+
+@pytest.mark.parametrize(
+    ("text", "finality", "finished"),
+    [
+        ("Turn it off.", 0.9, True),
+        ("Turn it off.", 0.7, False),
+        ("What is it going to?", 0.99, False),
+        ("So, listen.", 0.99, False),
+    ],
+)
+def test_what_counts_as_finished(text, finality, finished):
+    assert sounds_finished(Recognized(text, finality), "en") is finished
+
+
 async def test_words_that_lead_on_earn_a_longer_pause():
     upload = Upload(auto_end=True)
     await upload.send(spoken("I am staying at home because") + pause(1.5))
@@ -120,7 +166,7 @@ def test_unfinished_words(text):
 async def test_a_sound_without_words_does_not_end_the_turn(monkeypatch):
     upload = Upload(auto_end=True)
     with monkeypatch.context() as patch:
-        patch.setattr(Recognizer, "final", lambda *_: "")
+        patch.setattr(Recognizer, "final", lambda *_: Recognized(""))
         await upload.send(spoken("Thank you.") + pause(3))
     assert upload.ends == []
     assert upload.listener.keep_from > 3 * SECOND

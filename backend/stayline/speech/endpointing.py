@@ -2,12 +2,17 @@
 
 import re
 
-from stayline.speech.recognizer import AUTO
+from stayline.speech.recognizer import AUTO, Recognized
 
+FINISHED_PAUSE_SECONDS = 0.29
 # A 700 ms pause for thought, on top of the gap that words have between them anyway.
-# Whisper puts a full stop after half a sentence too, so punctuation cannot make this shorter.
-SHORTEST_PAUSE_SECONDS = 1.15
+USUAL_PAUSE_SECONDS = 1.15
 UNFINISHED_PAUSE_SECONDS = 2.0
+
+# Whisper puts a full stop after half a sentence too, but is seldom this sure of it.
+_LEAST_FINALITY = 0.8
+# "Okay." and "So, listen." are whole sentences, and often only a run-up.
+_FEWEST_WORDS = 3
 
 _TRAILS_OFF = re.compile(r"(\.\.\.|[…,;:，、–—-])$")
 _LAST_WORD = re.compile(r"([\w']+)[.\s]*$")
@@ -21,9 +26,20 @@ _LEADS_ON = {
 }
 
 
+def sounds_finished(heard: Recognized, language: str) -> bool:
+    """Whether the evidence is good enough to end the turn at the first short pause."""
+    # Without its mark, because Whisper also writes "What is the weather going to?"
+    words = heard.text.rstrip(".?!")
+    return (
+        heard.finality >= _LEAST_FINALITY
+        and len(words.split()) >= _FEWEST_WORDS
+        and closing_pause_seconds(words, language) == USUAL_PAUSE_SECONDS
+    )
+
+
 def closing_pause_seconds(text: str, language: str) -> float:
     last_word = _LAST_WORD.search(text[-40:].lower())
     known = " ".join(_LEADS_ON.values()) if language == AUTO else _LEADS_ON.get(language, "")
     leads_on = last_word is not None and last_word[1] in known.split()
     unfinished = leads_on or _TRAILS_OFF.search(text)
-    return UNFINISHED_PAUSE_SECONDS if unfinished else SHORTEST_PAUSE_SECONDS
+    return UNFINISHED_PAUSE_SECONDS if unfinished else USUAL_PAUSE_SECONDS

@@ -8,9 +8,13 @@ from stayline.errors import Refusal
 from stayline.speech.activity import FRAME, ActivityDetector, frames_in
 from stayline.speech.containers import SNIFF_BYTES, sniff
 from stayline.speech.decoding import RATE, Samples, Stream, too_long
-from stayline.speech.endpointing import SHORTEST_PAUSE_SECONDS, closing_pause_seconds
+from stayline.speech.endpointing import (
+    FINISHED_PAUSE_SECONDS,
+    USUAL_PAUSE_SECONDS,
+    closing_pause_seconds,
+    sounds_finished,
+)
 from stayline.speech.transcription import Transcription
-from stayline.speech.utterance import TAIL
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +25,7 @@ _BACKLOG_SECONDS = 600
 
 
 class Listener:
-    """Decisions go by the audio's time, not the clock's, so a resumed upload ends alike."""
+    """Pauses are measured in the audio's time, not the clock's, so a stalled link ends nothing."""
 
     def __init__(
         self,
@@ -115,6 +119,10 @@ class Listener:
                         return
                 if not self._auto_end and self._utterance.end * FRAME > self._max_seconds * RATE:
                     raise too_long(self._max_seconds)
+                # Audio that has come meanwhile goes first: the speaker may have gone on.
+                if not self._backlog and await self._sounds_finished() and not self._backlog:
+                    self._end()
+                    return
             self._transcription.work_ahead()
             self._start_draft()
         except Exception as error:  # Nobody awaits this task: the next call reports it.
@@ -133,7 +141,7 @@ class Listener:
             return False
         if (utterance.end - utterance.start - utterance.pause) * FRAME > self._max_seconds * RATE:
             raise too_long(self._max_seconds)
-        if utterance.may_be_speaking or utterance.pause < frames_in(SHORTEST_PAUSE_SECONDS):
+        if utterance.may_be_speaking or utterance.pause < frames_in(USUAL_PAUSE_SECONDS):
             return False
         text = await self._transcription.final()
         if not text:
@@ -143,6 +151,14 @@ class Listener:
         self._show(text)
         needed = closing_pause_seconds(text, self._transcription.language)
         return utterance.pause >= frames_in(needed)
+
+    async def _sounds_finished(self) -> bool:
+        utterance = self._utterance
+        paused = utterance.pause >= frames_in(FINISHED_PAUSE_SECONDS)
+        if not (self._auto_end and paused) or utterance.may_be_speaking:
+            return False
+        heard = await self._transcription.final_if_quick()
+        return heard is not None and sounds_finished(heard, self._transcription.language)
 
     def _end(self) -> None:
         self.ended_at = self._stream.position(self._utterance.end * FRAME)
@@ -156,10 +172,10 @@ class Listener:
         if not pieces or not self._accepting or (self._drafting and not self._drafting.done()):
             return
         fresh = pieces[-1].end - max(self._drafted_to, pieces[0].start)
-        pause = self._utterance.pause
+        pause, tail = self._utterance.pause, self._utterance.tail
         # A draft begun as a pause begins would hold up the final pass that is about to start.
         # It is worth that only when far behind, as after a burst of audio.
-        enough = _PARTIAL_EVERY if pause == 0 else 2 * _PARTIAL_EVERY if pause < TAIL else 1
+        enough = _PARTIAL_EVERY if pause == 0 else 2 * _PARTIAL_EVERY if pause < tail else 1
         if fresh >= enough:
             self._drafted_to = pieces[-1].end
             self._drafting = asyncio.create_task(self._draft())

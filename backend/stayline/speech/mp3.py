@@ -55,6 +55,7 @@ def _encode(frames: Iterable[av.AudioFrame]) -> bytes:
     codec.bit_rate = BIT_RATE
     codec.layout = "mono"
     codec.format = "fltp"
+    codec.options = {"compression_level": "7"}  # LAME's "fast": half the time.
     return b"".join(
         bytes(packet) for frame in chain(frames, [None]) for packet in codec.encode(frame)
     )

@@ -8,8 +8,10 @@ import os
 import re
 import textwrap
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import onnxruntime
 
 from stayline.errors import SetupError
 from stayline.speech.models import piper_voice_path
@@ -18,11 +20,22 @@ from stayline.speech.mp3 import encode_mp3, silent_mp3
 # Piper's memory grows with the square of a sentence's length.
 _MAX_PIECE = 400
 _MAX_THREADS = 4
+# About 80 characters.
+_MOST_PHONEME_IDS_KEPT_FOR = 180
+
+
+class _ThriftySession(onnxruntime.InferenceSession):  # type: ignore[misc]
+    """Reusing memory saves a third of the time, but what a long sentence took is given back."""
+
+    def run(self, outputs: None, inputs: dict[str, Any]) -> Any:
+        options = onnxruntime.RunOptions()
+        if inputs["input"].size > _MOST_PHONEME_IDS_KEPT_FOR:
+            options.add_run_config_entry("memory.enable_memory_arena_shrinkage", "cpu:0")
+        return super().run(outputs, inputs, options)
 
 
 class PiperVoice:
     def __init__(self, model: Path) -> None:
-        import onnxruntime
         import piper
 
         # Piper logs the text that it speaks.
@@ -32,14 +45,12 @@ class PiperVoice:
         # Idle threads would otherwise spin, on the cores that Whisper needs.
         options.add_session_config_entry("session.intra_op.allow_spinning", "0")
         options.add_session_config_entry("session.inter_op.allow_spinning", "0")
-        # The arena would hold on to the memory of the longest sentence so far.
-        options.enable_cpu_mem_arena = False
+        # A plan is kept for each length of input, and nearly every sentence has a new one.
+        options.enable_mem_pattern = False
         config = json.loads(Path(f"{model}.json").read_bytes())
         self._voice = piper.PiperVoice(
             config=piper.PiperConfig.from_dict(config),
-            session=onnxruntime.InferenceSession(
-                str(model), options, providers=["CPUExecutionProvider"]
-            ),
+            session=_ThriftySession(str(model), options, providers=["CPUExecutionProvider"]),
         )
         self.name = model.stem
         # Tells apart models of the same name in the audio cache.
@@ -83,7 +94,7 @@ def _load(model: Path) -> PiperVoice:
             )
     try:
         voice = PiperVoice(model)
-        voice.speak("Ready.")
+        voice.speak("This warms the voice up with a sentence.")
     except Exception as error:  # onnxruntime's errors share no narrower base
         raise SetupError(
             f"The Piper voice {model} does not load ({type(error).__name__}). "

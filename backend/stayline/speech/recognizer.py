@@ -1,7 +1,9 @@
 """Whisper, for pieces of speech shorter than its 30 s window. Everything here blocks."""
 
 import math
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from faster_whisper import WhisperModel
@@ -31,6 +33,20 @@ _TOKENS_PER_SECOND = 10
 _LONGEST_INVENTION = 60
 _INVENTED_NO_SPEECH = 0.6
 _INVENTED_LOG_PROBABILITY = -0.7
+# Whisper's own six retries of five samples each make truly repetitive speech very slow.
+_TEMPERATURES = (0.0, 0.4)
+
+
+class Recognized(NamedTuple):
+    text: str
+    # How likely Whisper finds the last word and a full stop after it. 0 if that was not judged.
+    finality: float = 0
+
+
+class _Pass(NamedTuple):
+    text: str
+    sure: bool
+    finality: Callable[[], float]
 
 
 class Recognizer:
@@ -44,19 +60,25 @@ class Recognizer:
                 f"Cannot load the speech model in {folder} ({cause}). "
                 "Fetch it again, or choose another with --stt-model."
             ) from error
-        self._short_window = short_window
+        self.short_window = short_window
         self.languages: tuple[str, ...] = tuple(self._whisper.supported_languages)
 
-    def final(self, samples: Samples, language: str) -> str:
+    def is_quick(self, sample_count: int) -> bool:
+        """Whether a piece this long gets the short window, and so can have its end judged."""
+        return self.short_window and sample_count <= _LONGEST_SINGLE_PASS_SECONDS * RATE
+
+    def final(self, samples: Samples, language: str, judge_end: bool = False) -> Recognized:
         samples = _levelled(samples)
-        if self._short_window and len(samples) <= _LONGEST_SINGLE_PASS_SECONDS * RATE:
-            text, sure = self._single_pass(samples, language, _BEAM)
+        if self.is_quick(len(samples)):
+            text, sure, finality = self._single_pass(samples, language, _BEAM)
             if sure and not _repeats_itself(text):
-                return _if_words(text)
+                return Recognized(_if_words(text), finality() if judge_end else 0)
         lazy_segments, _ = self._whisper.transcribe(
             samples,
             None if language == AUTO else language,
             beam_size=_BEAM,
+            best_of=1,
+            temperature=_TEMPERATURES,
             condition_on_previous_text=False,
         )
         segments = list(lazy_segments)
@@ -66,19 +88,18 @@ class Recognizer:
             and segment.avg_logprob < _INVENTED_LOG_PROBABILITY
             for segment in segments
         )
-        return "" if invented else _if_words(text)
+        return Recognized("" if invented else _if_words(text))
 
     def draft(self, samples: Samples, language: str) -> str:
         """A cheap guess, to show while the user speaks."""
-        text, _ = self._single_pass(_levelled(samples), language, beam=1)
+        text = self._single_pass(_levelled(samples), language, beam=1).text
         return "" if _repeats_itself(text) else _if_words(text)
 
-    def _single_pass(self, samples: Samples, language: str, beam: int) -> tuple[str, bool]:
-        """The text, and whether the model is sure of it."""
+    def _single_pass(self, samples: Samples, language: str, beam: int) -> _Pass:
         whisper = self._whisper
         seconds = math.ceil(len(samples) / RATE)
         window = _FULL_WINDOW_SECONDS
-        if self._short_window:
+        if self.short_window:
             window = min(window, max(_SHORTEST_WINDOW_SECONDS, seconds + _PADDING_SECONDS))
         features = whisper.feature_extractor(samples)[:, :-1]
         padding = window * whisper.frames_per_second - features.shape[1]
@@ -107,7 +128,15 @@ class Recognizer:
             and result.scores[0] >= _LOWEST_LOG_PROBABILITY
             and result.no_speech_prob <= _HIGHEST_NO_SPEECH
         )
-        return tokenizer.decode(tokens), sure
+
+        def finality() -> float:
+            if len(tokens) < 2 or tokenizer.decode(tokens[-1:]) not in (".", "?", "!"):
+                return 0
+            frames = features.shape[1]
+            [aligned] = whisper.model.align(encoded, tokenizer.sot_sequence, [tokens], frames)
+            return float(math.prod(aligned.text_token_probs[-2:]))
+
+        return _Pass(tokenizer.decode(tokens), sure, finality)
 
 
 def _levelled(samples: Samples) -> Samples:

@@ -5,25 +5,29 @@ from contextlib import suppress
 from functools import partial
 
 from stayline.errors import Refusal
-from stayline.speech.recognizer import Recognizer
-from stayline.speech.utterance import TAIL, Piece, Utterance
+from stayline.speech.activity import FRAME
+from stayline.speech.recognizer import Recognized, Recognizer
+from stayline.speech.utterance import SHORT_TAIL, TAIL, Piece, Utterance
 from stayline.speech.worker import Job, Urgency, Worker
 
 _WRITTEN_WITHOUT_SPACES = {"zh", "yue", "ja", "th", "lo", "my"}
 
 
 class Transcription:
-    def __init__(self, recognizer: Recognizer, worker: Worker, language: str) -> None:
-        self.utterance = Utterance()
+    def __init__(
+        self, recognizer: Recognizer, worker: Worker, language: str, *, judge_end: bool
+    ) -> None:
+        self.utterance = Utterance(SHORT_TAIL if recognizer.short_window else TAIL)
         self.language = language
         self._recognizer = recognizer
         self._worker = worker
-        self._jobs: dict[Piece, Job] = {}
+        self._judge_end = judge_end
+        self._jobs: dict[Piece, Job[Recognized]] = {}
 
     def work_ahead(self) -> None:
         """Starts on the pieces that will be final unless the speaker goes on."""
         settled = self.utterance.pieces()
-        if self.utterance.pause < TAIL:
+        if self.utterance.pause < self.utterance.tail:
             settled = settled[:-1]
         self._keep_only(settled)
         with suppress(Refusal):
@@ -34,7 +38,14 @@ class Transcription:
         pieces = self.utterance.pieces()
         self._keep_only(pieces)
         # One piece at a time, so that a long recording takes turns with other speakers.
-        return self._join([await _text(self._job(piece, Urgency.FINAL)) for piece in pieces])
+        return self._join([(await _result(self._job(p, Urgency.FINAL))).text for p in pieces])
+
+    async def final_if_quick(self) -> Recognized | None:
+        """None for long speech and for slow models, which are not worth waiting for."""
+        match self.utterance.pieces():
+            case [piece] if self._recognizer.is_quick((piece.end - piece.start) * FRAME):
+                return await _result(self._job(piece, Urgency.FINAL))
+        return None
 
     async def draft(self) -> str:
         """The text so far, at the cost of one cheap pass at most. Refusal when busy."""
@@ -42,7 +53,7 @@ class Transcription:
         texts = []
         for piece in pieces:
             if job := self._jobs.get(piece):
-                texts.append(await _text(job))
+                texts.append((await _result(job)).text)
             elif piece == pieces[-1] and piece.start >= self.utterance.start:
                 work = partial(self._recognizer.draft, self.utterance.samples(piece), self.language)
                 texts.append(
@@ -53,9 +64,10 @@ class Transcription:
     def close(self) -> None:
         self._keep_only([])
 
-    def _job(self, piece: Piece, urgency: Urgency) -> Job:
+    def _job(self, piece: Piece, urgency: Urgency) -> Job[Recognized]:
         if piece not in self._jobs:
-            work = partial(self._recognizer.final, self.utterance.samples(piece), self.language)
+            samples = self.utterance.samples(piece)
+            work = partial(self._recognizer.final, samples, self.language, self._judge_end)
             self._jobs[piece] = self._worker.submit(work, urgency)
         job = self._jobs[piece]
         job.urgency = min(job.urgency, urgency)
@@ -69,6 +81,6 @@ class Transcription:
         return ("" if self.language in _WRITTEN_WITHOUT_SPACES else " ").join(filter(None, texts))
 
 
-async def _text(job: Job) -> str:
+async def _result(job: Job[Recognized]) -> Recognized:
     # Shielded: the job outlives a draft that stops waiting for it.
     return await asyncio.shield(asyncio.wrap_future(job.result))

@@ -13,6 +13,8 @@ _SHORTEST_SPEECH = frames_in(0.1)
 # Soft first and last sounds lie outside what Silero calls speech.
 LEAD = frames_in(0.5)
 TAIL = frames_in(0.25)
+# Lets recognition begin sooner in a pause. For models on which it has been measured.
+SHORT_TAIL = frames_in(0.16)
 # Whisper hears 30 s at most, and makes fewer errors the more of that it is given.
 LONGEST_PIECE = frames_in(28)
 _SHORTEST_CUT_PIECE = frames_in(16)
@@ -27,7 +29,8 @@ class Piece(NamedTuple):
 
 
 class Utterance:
-    def __init__(self) -> None:
+    def __init__(self, tail: int) -> None:
+        self.tail = tail
         self.start = 0
         self.end = 0
         self._frames: list[Samples] = []
@@ -91,7 +94,7 @@ class Utterance:
         inside = [run for run in self._speech if run.end > start and run.start < end]
         if not inside:
             return None
-        return Piece(max(start, inside[0].start - LEAD), min(end, inside[-1].end + TAIL))
+        return Piece(max(start, inside[0].start - LEAD), min(end, inside[-1].end + self.tail))
 
     def _quietest(self, start: int, end: int) -> int:
         probabilities = self._probabilities[start - self.start : end - self.start]

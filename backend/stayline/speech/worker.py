@@ -5,8 +5,11 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import Any, Generic, TypeVar
 
 from stayline.errors import Refusal
+
+T = TypeVar("T")
 
 
 class Urgency(IntEnum):
@@ -20,21 +23,21 @@ QUEUE_LIMITS = {Urgency.FINAL: 256, Urgency.AHEAD: 32, Urgency.PARTIAL: 16}
 
 
 @dataclass(eq=False)
-class Job:
+class Job(Generic[T]):
     """`urgency` may be changed, and `result` cancelled, while the job waits."""
 
-    work: Callable[[], str]
+    work: Callable[[], T]
     urgency: Urgency
-    result: Future[str] = field(default_factory=Future)
+    result: Future[T] = field(default_factory=Future)
 
 
 class Worker:
     def __init__(self) -> None:
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="recognition")
         self._lock = threading.Lock()
-        self._waiting: list[Job] = []
+        self._waiting: list[Job[Any]] = []
 
-    def submit(self, work: Callable[[], str], urgency: Urgency) -> Job:
+    def submit(self, work: Callable[[], T], urgency: Urgency) -> Job[T]:
         job = Job(work, urgency)
         with self._lock:
             self._waiting = [other for other in self._waiting if not other.result.cancelled()]

@@ -82,7 +82,7 @@ class ReplyWriter:
         self._clock = clock
         self._save = save
         self._on_sentence = on_sentence
-        self._splitter = ReplySplitter()
+        self._splitter = ReplySplitter(first_clause=True)
         self._earlier_messages = len(progress.message_ids)
         self._earlier_draft = progress.draft
         self._open = self._begin(0)
@@ -152,7 +152,7 @@ class ReplyWriter:
         if self._whole and self._whole[0].length >= len(draft.text):
             return
         message = self._begin(self._earlier_messages)
-        splitter = ReplySplitter()
+        splitter = ReplySplitter(first_clause=message.index == 0)
         for piece in splitter.feed(draft.text) + splitter.finish():
             if not isinstance(piece, MessageEnd):
                 message.add(piece)
