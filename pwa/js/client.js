@@ -135,7 +135,11 @@ export class Client {
       if (frame.seq > (this.#session?.seq ?? 0) + 1) return this.#lost();
       return this.#deliver(frame);
     }
-    if (frame.type === "pong") clearTimeout(this.#pings.shift());
+    if (frame.type === "pong") {
+      clearTimeout(this.#pings.shift());
+      // Only the answer to the newest ping tells the present state.
+      if (this.#pings.length) return;
+    }
     if (frame.type === "session_expired") this.#remember(null);
     this.#options.onFrame(frame);
   }

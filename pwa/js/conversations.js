@@ -72,7 +72,8 @@ export class Conversations {
   #adopt(list) {
     const app = this.#app;
     const before = this.list;
-    this.list = list;
+    const own = (/** @type {Conversation} */ { key }) => Number(key === app.me.conversation);
+    this.list = list.sort((a, b) => own(b) - own(a));
     copies.set(LIST, list);
     // This also finds what was deleted, or deleted and made again, while the app was away.
     for (const { key, created_at } of before) {

@@ -96,7 +96,7 @@ export class Model {
     return [...this.turns.values()].filter((turn) => turn.conversation === conversation);
   }
 
-  /** @param {Frame} frame @param {string} [said] With `accepted`: the input's text. */
+  /** @param {Frame} frame @param {string} [said] The text of the outbox item that it names. */
   receive(frame, said) {
     switch (frame.type) {
       case "ready":
@@ -124,7 +124,9 @@ export class Model {
       case "final_transcript": {
         const { turn_id, conversation } = frame;
         this.thread(conversation).add({ ...frame, role: "user" });
-        if (turn_id) this.#update({ turn_id, conversation }, { said: undefined });
+        // This can come before `accepted`.
+        const ours = said !== undefined || this.turns.get(turn_id ?? "")?.ours;
+        if (turn_id) this.#update({ turn_id, conversation }, { said: undefined, ours });
         break;
       }
       case "response_complete":

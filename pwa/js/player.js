@@ -3,7 +3,7 @@
 import { ALL, claimSpeaker, markHeard } from "./heard.js";
 import { settings } from "./settings.js";
 import { delay } from "./storage.js";
-import { hasOwnVoice, playAudio, speakText } from "./voice.js";
+import { hasOwnVoice, playAudio, primeOwnVoice, speakText } from "./voice.js";
 
 /** @import {Heard, Message, Segment} from "./protocol.js" */
 /**
@@ -55,6 +55,7 @@ export class Player {
   /** Call inside a tap: iOS lets an element play later once a tap has loaded it. */
   prime() {
     if (!this.#audio.src) this.#audio.load();
+    primeOwnVoice();
   }
 
   /** Until `unblock`, which says the sentence again. */

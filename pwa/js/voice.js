@@ -11,6 +11,15 @@ import { settings } from "./settings.js";
 export const hasOwnVoice = () => Boolean(window.speechSynthesis?.getVoices().length);
 hasOwnVoice();
 
+let primed = false;
+
+/** iOS speaks unasked only after it has spoken inside a tap. */
+export function primeOwnVoice() {
+  if (primed || !hasOwnVoice()) return;
+  primed = true;
+  speechSynthesis.speak(new SpeechSynthesisUtterance(""));
+}
+
 /** Returns what stops it. @param {HTMLAudioElement} audio @param {string} url @param {Events} events */
 export function playAudio(audio, url, { onStart, onProgress, onEnd }) {
   const source = new URL(url, location.href);

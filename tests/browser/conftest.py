@@ -78,15 +78,19 @@ async def open_phone(devtools_url, microphone, serve):
     """Opens the app behind a proxy, signed in unless given a `path`. Page errors fail the test."""
     errors = []
 
-    async def open_phone(line=None, *, speech=None, script="", clock=False, path=None):
+    async def open_phone(line=None, *, speech=None, script="", clock=False, path=None, scale=1):
         line = line or await serve()
         network = await stack.enter_async_context(Proxy(line.port))
         browser = await playwright.chromium.connect_over_cdp(devtools_url)
-        context = await browser.new_context(viewport={"width": 360, "height": 720})
+        context = await browser.new_context(
+            viewport={"width": 360, "height": 720}, device_scale_factor=scale
+        )
         stack.push_async_callback(context.close)
-        await context.grant_permissions(["microphone"] if speech else [])
-        if speech:
-            samples = np.concatenate([silence(0.3), say(speech), silence(1)])
+        await context.grant_permissions([] if speech is None else ["microphone"])
+        if speech is not None:
+            samples = np.concatenate(
+                [silence(0.3), say(speech) if speech else silence(1), silence(1)]
+            )
             microphone.write_bytes(encode(samples, "wav", 48000))
         context.on("weberror", lambda error: errors.append(error.error))
         await context.add_init_script(path=Path(__file__).with_name("observe.js"))

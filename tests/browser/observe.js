@@ -16,6 +16,22 @@ document.addEventListener("securitypolicyviolation", (event) => {
   throw new Error(`CSP: ${event.violatedDirective} blocked ${event.blockedURI}`);
 });
 
+// Hands the app pcm16 as if the microphone had made it, without the wait.
+let capture;
+window.AudioWorkletNode &&= class extends AudioWorkletNode {
+  constructor(...parts) {
+    capture = super(...parts);
+  }
+};
+window.feed = async (samples) => {
+  for (let at = 0; at + 1600 <= samples.length; at += 1600) {
+    const chunk = Int16Array.from(samples.slice(at, at + 1600));
+    const level = Math.max(...chunk) / 32768;
+    capture.port.onmessage?.({ data: { bytes: new Uint8Array(chunk.buffer), level } });
+    await null;
+  }
+};
+
 // Headless Chromium never hides a page.
 window.setHidden = (hidden) => {
   Object.defineProperty(document, "hidden", { value: hidden, configurable: true });

@@ -5,7 +5,10 @@ import json
 import time
 from contextlib import asynccontextmanager
 
+import numpy as np
 from playwright.async_api import expect
+
+from tests.support.audio import say, silence
 
 expect.set_options(timeout=30_000)
 
@@ -105,6 +108,13 @@ class Tab:
 
     async def release_talk(self):
         await self.page.mouse.up()
+
+    async def say_at_once(self, words, pause=3):
+        """Speech and a pause after it, all in one moment."""
+        samples = np.concatenate([say(words), silence(pause)])
+        await self.page.evaluate(
+            "t => feed(JSON.parse(t))", str((samples * 32767).astype(int).tolist())
+        )
 
     async def set_hidden(self, hidden):
         await self.page.evaluate("setHidden", hidden)

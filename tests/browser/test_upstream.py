@@ -81,6 +81,30 @@ async def test_a_recording_made_offline_is_offered_after_a_force_quit(open_phone
     assert await reopened.stored("audio") == []
 
 
+async def test_the_app_opens_and_records_offline_and_sends_that_once(open_phone, line, model):
+    phone = await open_phone(line, speech="")
+    await phone.wait_for("() => navigator.serviceWorker.controller")
+    await phone.go_offline()
+    await phone.page.reload()
+    await phone.press("Talk")
+    await phone.shows("#hint", "Listening. Tap to send")
+    await phone.say_at_once(SPEECH, pause=0)
+    await phone.press("Talk")
+    await phone.shows("[data-state=waiting] .note", "Waiting to send")
+    assert len(await phone.stored("outbox")) == 1
+    await phone.force_quit()
+    phone.network.go_online()
+
+    tabs = [await phone.open_tab(), await phone.open_tab()]
+
+    for tab in tabs:
+        await tab.said(HEARD)
+        await tab.idle()
+        await tab.replies(HEARD)
+    assert len(model.prompts) == 1
+    assert await tabs[0].stored("audio") == []
+
+
 async def test_hiding_the_app_keeps_the_recording_and_its_transcript(open_phone, line, model):
     phone = await open_phone(line, speech=SPEECH)
     await phone.hold_talk()

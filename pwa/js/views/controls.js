@@ -53,11 +53,13 @@ function composerView(app) {
   for (const idea of byId("empty").querySelectorAll("button")) {
     idea.onclick = () => send(idea.textContent);
   }
-  return () => {
+  const draw = () => {
     if (key === `draft.${app.conversation}`) return;
     key = `draft.${app.conversation}`;
     text.value = perDevice.get(key) ?? "";
   };
+  draw();
+  return draw;
 }
 
 /** Lock-screen and headset controls. @param {App} app */
@@ -142,7 +144,7 @@ export function controlsView(app) {
     if (talk.state === "listening") return away ? "cancelling" : "listening";
     if (client.state === "offline" || client.state === "reconnecting") return client.state;
     const sending = app.outbox.items.some((item) => item.state === "waiting");
-    if (app.turns.length || sending) return "thinking";
+    if (app.turns.length || sending || (player.busy && !player.blocked)) return "thinking";
     return isSecureContext ? "idle" : "insecure";
   }
 

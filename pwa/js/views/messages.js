@@ -50,6 +50,7 @@ export function messagesView(app) {
   const views = new Map();
   let following = true;
   let lastTop = 0;
+  let lastHeight = 0;
   let conversation = "";
   const follow = () => {
     if (following) scroller.scrollTop = scroller.scrollHeight;
@@ -58,11 +59,15 @@ export function messagesView(app) {
   scroller.onscroll = () => {
     const { scrollHeight, scrollTop, clientHeight } = scroller;
     if (scrollHeight - scrollTop - clientHeight < NEAR_END) following = true;
-    else if (scrollTop < lastTop) following = false;
+    // When the keyboard opens, it is the browser that scrolls.
+    else if (scrollTop < lastTop && clientHeight === lastHeight) following = false;
     lastTop = scrollTop;
     byId("latest").hidden = following;
   };
-  new ResizeObserver(follow).observe(scroller);
+  new ResizeObserver(() => {
+    lastHeight = scroller.clientHeight;
+    follow();
+  }).observe(scroller);
   byId("older").onclick = () => app.history.loadOlder().catch(({ message }) => showNotice(message));
   byId("latest").onclick = () => {
     following = true;

@@ -90,7 +90,8 @@ function outboxRow({ outbox }, item) {
   const text = item.text || `${SPOKEN}, ${seconds} s`;
   const row = { key: `input:${item.id}`, role: "user", text, state: item.state };
   if (item.recording) return { ...row, state: "recording", note: item.error ?? "Listening" };
-  if (item.state === "waiting") return { ...row, note: `Waiting to send. ${item.error ?? ""}` };
+  if (item.state === "waiting")
+    return { ...row, note: ["Waiting to send", item.error].filter(Boolean).join(". ") };
   const draft = item.state === "draft";
   return {
     ...row,

@@ -1,4 +1,5 @@
 import { request, whoAmI } from "../api.js";
+import { disablePush } from "../push.js";
 import { copies, delay, forgetAll, perDevice } from "../storage.js";
 import { byId, field, onSubmit } from "./dom.js";
 
@@ -14,7 +15,9 @@ const PATIENCE = 2000;
 function pair(secret) {
   const name = navigator.userAgent.match(/iPhone|iPad|Android|Mac|Windows/)?.[0] ?? "Browser";
   return request("pair", { ...secret, name }).then(async ({ identity }) => {
-    if (identity !== (perDevice.get("me")?.identity ?? identity)) await forgetAll(false);
+    if (identity === (perDevice.get("me")?.identity ?? identity)) return;
+    await disablePush().catch(() => {});
+    await forgetAll(false);
   });
 }
 

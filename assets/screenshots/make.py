@@ -1,0 +1,29 @@
+"""Pictures every state of the app, and keeps the README's here. Needs Pillow.
+
+Run it from the project's folder. An argument names a folder that keeps all of the pictures.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from PIL import Image
+
+KEPT = ("listening-light", "speaking-dark", "offline-light", "conversations-dark")
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = sys.argv[1] if sys.argv[1:] else scratch
+        tour = [sys.executable, "-m", "pytest", "-q", "tests/browser/test_screens.py"]
+        subprocess.run(tour, env={**os.environ, "SCREENSHOTS": folder}, check=True)
+        for name in KEPT:
+            with Image.open(Path(folder, f"{name}.png")) as picture:
+                small = picture.convert("RGB").quantize(128, dither=Image.Dither.NONE)
+                small.save(Path(__file__).with_name(f"{name}.png"), optimize=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,116 @@
+"""Hands-free turns, and interrupting a reply."""
+
+import re
+
+from playwright.async_api import expect
+
+from tests.browser.phone import audio_of
+
+SPEECH = "What is the weather like tomorrow?"
+HEARD = re.compile("weather.*tomorrow", re.I)
+REPLY = "This one is heard. This one is cut short. This one never comes."
+TOLD = 'from here on: "This one is cut short.'
+SLOW_AFTER_ONE = "addEventListener('ended', () => { playbackRate = 0.1 }, true)"
+WAKE_LOCK = """window.awake = 0;
+if (navigator.wakeLock) navigator.wakeLock.request = async () => (awake++, { release: () => awake-- });"""
+
+
+async def reach_second_sentence(phone):
+    await phone.wait_for("() => played.length == 3")
+
+
+async def test_two_turns_without_a_touch(open_phone, scripted, model):
+    model.script("It will rain.")
+    model.script("It still will.")
+    # Each time the microphone opens, it plays this from the start.
+    phone = await open_phone(scripted, speech=SPEECH, script=WAKE_LOCK)
+
+    await phone.press("Hands-free")
+    await phone.frame("audio_start", 2)
+    assert len(await phone.played()) == 1, [(f["type"], f.get("state")) for f in phone.received]
+    assert await phone.page.evaluate("awake") == 1
+    await phone.frame("audio_start", 3)
+    await phone.press("Cancel")
+
+    await phone.said(HEARD, HEARD)
+    await phone.hears(audio_of(*await phone.history("assistant")))
+    await phone.idle()
+    assert len(phone.frames("speech_ended")) == len(model.prompts) == 2
+    assert not phone.frames("audio_end") + phone.frames("error")
+    assert await phone.stored("outbox") == []
+    assert await phone.page.evaluate("awake") == 0
+
+
+async def test_silence_is_dropped_and_speech_is_not_even_offline(open_phone, serve, model):
+    line = await serve(agent="openai", agent_url=model.url, tts="none", max_audio=60)
+    phone = await open_phone(line, speech="")
+    await phone.press("Hands-free")
+    await phone.frame("audio_start")
+    while len(phone.frames("audio_start")) < 3:
+        goal = phone.audio_bytes + 48_000
+        await phone.page.evaluate("feed(Array(24_000).fill(0))")
+        await phone.until(lambda: phone.audio_bytes >= goal)  # noqa: B023
+    assert phone.audio_bytes > 90 * 32_000
+    assert len(await phone.stored("audio")) < 300
+    await phone.shows(".message, .notice", [])
+    await phone.say_at_once(SPEECH)
+    await phone.said(HEARD)
+
+    await phone.frame("audio_start", 4)
+    await phone.go_offline()
+    await phone.page.evaluate("feed(Array(16_000 * 50).fill(0))")
+    await phone.say_at_once(SPEECH)
+    await phone.shows("[data-state=waiting] .text", re.compile(r"Voice message, 1\d s"))
+    await phone.come_back()
+    await phone.said(HEARD, HEARD)
+
+
+async def test_pressing_talk_interrupts_and_the_agent_is_told(open_phone, scripted, model):
+    model.script(REPLY)
+    phone = await open_phone(scripted, speech="", script=SLOW_AFTER_ONE)
+    await phone.type("Go")
+    await reach_second_sentence(phone)
+
+    # The first try is slid away, which sends nothing and forgets nothing.
+    await phone.hold_talk()
+    assert await phone.page.evaluate("document.querySelector('audio').paused")
+    await phone.frame("audio_start")
+    await phone.page.mouse.move(180, 300)
+    await phone.shows("#hint", "Release to cancel")
+    await phone.release_talk()
+    await phone.idle()
+    await phone.press("Talk")
+    await phone.shows("#hint", "Listening. Tap to send")
+    await phone.say_at_once(SPEECH)
+    await phone.press("Talk")
+
+    await phone.frame("turn_complete", 2)
+    reply = (await phone.history("assistant"))[0]
+    assert phone.frames("audio_start")[1]["heard"] == {
+        "message_id": reply["message_id"],
+        "segments": 1,
+    }
+    assert TOLD in str(model.requests[1]["messages"])
+    assert reply["segments"][2]["audio_url"] not in await phone.played("playing")
+    await phone.type("Thanks")
+    assert "heard" not in await phone.frame("text", 2)
+
+
+async def test_a_voice_interrupts_when_the_setting_is_on(open_phone, scripted, model):
+    phone = await open_phone(scripted, speech="", script=SLOW_AFTER_ONE)
+    await phone.set(bargeIn=True)
+    await phone.press("Hands-free")
+    await phone.frame("audio_start")
+    posted = await phone.line.post(REPLY)
+    await reach_second_sentence(phone)
+
+    await phone.say_at_once(SPEECH, pause=0.3)
+
+    await phone.frame("turn_complete")
+    assert phone.frames("audio_start")[1]["heard"] == {
+        "message_id": posted["message_id"],
+        "segments": 1,
+    }
+    assert TOLD in str(model.requests[0]["messages"])
+    await phone.said(HEARD)
+    await expect(phone.page.locator(".assistant").first).to_have_attribute("data-state", "sent")

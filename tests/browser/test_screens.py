@@ -1,0 +1,147 @@
+"""Every screen and state, light and dark, under axe-core. `$SCREENSHOTS` names a folder for pictures."""
+
+import asyncio
+import os
+
+from axe_playwright_python.async_playwright import Axe
+from playwright.async_api import expect
+
+from tests.support.model_server import Status
+
+PLAN = """Here is a simple plan for **Saturday**:
+
+1. The market at nine
+2. A walk along the river
+3. Soup for lunch
+
+Shall I remind you on Friday?"""
+SETTLE = """for (const each of document.getAnimations()) {
+  if (each.effect.getComputedTiming().endTime < 1000) each.finish();
+}"""
+# Closer to a phone's system font than a Linux server's is.
+PHONE_FONT = "document.body.style.fontFamily = 'Roboto, Liberation Sans, sans-serif'"
+AUDIT = """async () => (await axe.run({ resultTypes: ["violations"] })).violations
+  .filter(({ impact }) => impact == "serious" || impact == "critical")
+  .map(({ id, nodes }) => [id, nodes.map((node) => node.html)])"""
+
+
+async def test_no_screen_has_a_serious_violation(open_phone, scripted, model):
+    folder = os.environ.get("SCREENSHOTS")
+    phone = await open_phone(
+        scripted, speech="", script="playbackRate = 0.07", path="/", scale=2 if folder else 1
+    )
+    page, line = phone.page, phone.line
+    violations = {}
+
+    async def look(name, audit=True):
+        """States that differ from an audited one only in colour and wording are just pictured."""
+        if not await page.evaluate("'axe' in window"):
+            await page.evaluate(Axe().axe_script)
+        for scheme in ("light", "dark") if audit or folder else ():
+            await page.emulate_media(color_scheme=scheme)
+            await page.evaluate(SETTLE)
+            if found := await page.evaluate(AUDIT):
+                violations[name, scheme] = found
+            if folder:
+                await page.evaluate(PHONE_FONT)
+                await page.screenshot(path=f"{folder}/{name}-{scheme}.png")
+
+    await page.fill("#secret", "ABCD-EFGH")
+    await phone.press("Sign in")
+    await expect(page.locator("#sign-in-error")).not_to_be_empty()
+    await look("pairing")
+    await page.fill("#secret", line.token)
+    await phone.press("Sign in")
+    await page.wait_for_selector("#empty")
+    await look("empty")
+
+    await line.guest("ada", rooms=["kitchen"])
+    await line.post("The build is green.", conversation="work")
+    await phone.create("Weekend")
+    answer = asyncio.Event()
+    model.script(answer, PLAN)
+    await phone.type("Plan a slow Saturday for me")
+    await phone.said("Plan a slow Saturday for me")
+    await look("thinking")
+    answer.set()
+    await phone.frame("turn_complete")
+    await phone.shows("#hint", "Speaking")
+    await look("speaking")
+    await phone.hold_talk()
+    await phone.frame("audio_start")
+    await phone.say_at_once("Yes, remind me on Friday evening.", pause=0.5)
+    await expect(page.locator("[data-state=recording] .text")).to_contain_text("Friday")
+    # The fake microphone has fallen silent, so the level is held for the picture.
+    await page.evaluate(
+        "void document.querySelector('#talk i').parentNode.animate({'--level': [0.7, 0.7]}, 1e9)"
+    )
+    await look("listening")
+    await page.mouse.move(180, 300)
+    await phone.shows("#hint", "Release to cancel")
+    await look("cancelling", audit=False)
+    await phone.release_talk()
+    await page.evaluate("document.getAnimations().forEach((animation) => animation.cancel())")
+    await phone.press("Hands-free")
+    await phone.shows("#hint", "Listening")
+    await look("hands-free", audit=False)
+    await phone.press("Cancel")
+
+    phone.network.refuse = b"/voice/stream"
+    phone.network.cut()
+    await phone.connection("Reconnecting...")
+    await look("reconnecting")
+    await phone.go_offline()
+    await phone.type("Add bread to the list")
+    await look("offline")
+    phone.network.refuse = None
+    model.script("Bread is on the list.")
+    await phone.come_back()
+    await phone.shows("#hint", "Speaking")
+    await phone.press("Stop")
+    await phone.switch_to("Main")
+    model.script(Status(401))
+    await phone.type("And Sunday?")
+    await page.wait_for_selector("[data-state=failed]")
+    await look("failed")
+    await phone.switch_to("Weekend")
+
+    await phone.press("Conversations")
+    await look("conversations")
+    await phone.press("Rename")
+    await look("question")
+    await page.click("#no")
+    await phone.press("Close")
+    await page.set_viewport_size({"width": 1200, "height": 760})
+    await look("desktop")
+    await page.set_viewport_size({"width": 360, "height": 720})
+    await phone.press("Settings")
+    await look("settings")
+    await phone.press("Devices and guests")
+    await page.wait_for_selector("#device-list li")
+    await look("devices")
+    await phone.press("Pair another device")
+    await expect(page.locator("#code")).not_to_be_empty()
+    await look("invitation")
+
+    await page.goto(phone.network.url.replace("127.0.0.1", "plain.test") + await line.link())
+    guest = await line.connect(await line.guest("ben", rooms=["kitchen"]))
+    await phone.switch_to("Kitchen")
+    await phone.press("Mute")
+    model.script("About **twelve minutes** at `200 °C`.\n\n> Turn them once.")
+    await guest.socket.send_json(
+        {"type": "text", "content": "How long do rolls bake?", "room": "kitchen"}
+    )
+    model.script("The oven is ready.")
+    await model.wait_for_requests(4)
+    await line.call(
+        "POST", "/hooks/agent", {"message": "Oven: 200 °C", "sessionKey": "room_kitchen"}
+    )
+    await page.wait_for_selector(".system")
+    await page.evaluate(
+        "import('/js/views/notices.js').then((m) => m.showNotice('Messages arrived while you were away.'))"
+    )
+    await look("room")
+    await phone.press("Talk")
+    await look("plain-http")
+
+    assert violations == {}
