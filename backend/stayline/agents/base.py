@@ -1,7 +1,8 @@
 """What Stayline needs from an agent."""
 
 from abc import ABC, abstractmethod
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Awaitable, Callable
+from contextvars import ContextVar
 from typing import Literal
 
 from msgspec import Struct
@@ -62,6 +63,10 @@ class Usage(Struct, frozen=True):
 # A string is the next piece of the reply's text.
 AgentOutput = str | Usage | Reminder | DropReminder
 Reply = AsyncGenerator[AgentOutput, None]
+
+# Raises if the turn is no longer this server's. An agent that cannot tell a late request from a
+# new one awaits it at the last moment before a request leaves.
+before_asking: ContextVar[Callable[[], Awaitable[None]]] = ContextVar("before_asking")
 
 
 class AgentError(Exception):

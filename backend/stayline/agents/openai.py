@@ -9,7 +9,14 @@ import aiohttp
 import msgspec
 from yarl import URL
 
-from stayline.agents.base import Agent, AgentError, AgentInterrupted, AgentRequest, Reply
+from stayline.agents.base import (
+    Agent,
+    AgentError,
+    AgentInterrupted,
+    AgentRequest,
+    Reply,
+    before_asking,
+)
 from stayline.agents.chat_prompt import SYSTEM_PROMPT, Message, alternating, chat_messages
 from stayline.agents.chat_reply import read_body, read_reply
 from stayline.errors import SetupError
@@ -19,6 +26,17 @@ _KEEP_WARM_SECONDS = 60
 _MAX_ERROR_BYTES = 16 * 2**10
 _MAX_MODEL_LIST_BYTES = 8 * 2**20
 _MAX_QUOTE = 200
+
+
+def _last_moment_check() -> aiohttp.TraceConfig:
+    async def check(*_: object) -> None:
+        if confirm := before_asking.get(None):
+            await confirm()
+
+    trace = aiohttp.TraceConfig()
+    # Despite its name, this comes just before the body is written.
+    trace.on_request_chunk_sent.append(check)
+    return trace
 
 
 class _Model(msgspec.Struct):
@@ -209,6 +227,7 @@ class OpenAIAgent(Agent):
             timeout=aiohttp.ClientTimeout(connect=_CONNECT_SECONDS, sock_read=self._timeout),
             headers={"Authorization": f"Bearer {self._token}"} if self._token else None,
             cookie_jar=aiohttp.DummyCookieJar(),
+            trace_configs=[_last_moment_check()],
         )
         return self._session
 

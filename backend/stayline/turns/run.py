@@ -12,7 +12,7 @@ from typing import TypeVar
 from msgspec import json, structs
 
 from stayline import metrics
-from stayline.agents.base import AgentError, AgentInterrupted
+from stayline.agents.base import AgentError, AgentInterrupted, before_asking
 from stayline.delivery.posts import input_message
 from stayline.errors import Refusal
 from stayline.ids import new_id
@@ -60,7 +60,7 @@ class TurnRun:
         self._progress = claim.state.progress
         self._text = claim.state.text
         self._exchange: Exchange | None = None
-        self._last_output = time.monotonic()
+        self._last_output = self._held_at = time.monotonic()
         self._stopwatch = Stopwatch(self._turn.accepted_at, parts.clock)
         self._head_start = HeadStart(parts.speaker, self._turn.voice, self._stopwatch)
         self._stop_reason: str | None = None
@@ -127,7 +127,10 @@ class TurnRun:
                 return _Outcome("cancelled")
             if not resuming:
                 self._progress.asked, self._progress.withheld = True, exchange.withheld
+                self._held_at = time.monotonic()
                 await self._save(Step(progress=self._progress))
+            await self._confirm_lease()
+            before_asking.set(self._confirm_lease)
             self._stopwatch.reach("asked")
             await self._listen(exchange.reply(resuming=resuming), writer)
         except AgentInterrupted as error:
@@ -140,6 +143,13 @@ class TurnRun:
             log.exception("Turn %s failed", self._turn.turn_id)
             return _INTERNAL_ERROR
         return _Outcome("done")
+
+    async def _confirm_lease(self) -> None:
+        """A server that was paused must not ask about a turn that another has ended since."""
+        if time.monotonic() - self._held_at > self._parts.settings.lease_ttl / 2:
+            if await _persistently(partial(self._parts.store.renew_leases, [self.lease])):
+                raise LeaseLost
+            self._held_at = time.monotonic()
 
     async def _listen(self, reply: Text, writer: ReplyWriter) -> None:
         settings = self._parts.settings
@@ -182,7 +192,9 @@ class TurnRun:
                     conversation=self._turn.conversation,
                 )
                 with suppress(StoreUnavailable):
-                    await self._parts.store.broadcast(status.conversation, json.encode(status))
+                    # After a pause, the turn may have been ended elsewhere.
+                    if not await self._parts.store.renew_leases([self.lease]):
+                        await self._parts.store.broadcast(status.conversation, json.encode(status))
 
     def _on_sentence(self, sentence: str) -> None:
         self._stopwatch.reach("first_sentence")
