@@ -7,7 +7,10 @@ from collections.abc import Iterator
 from contextlib import closing
 from itertools import islice
 
+from redis.exceptions import RedisError
+
 from stayline.errors import SetupError
+from stayline.store.model import StoreUnavailable
 from stayline.store.redis import RedisStore, encoding
 from stayline.store.redis.connecting import FORMAT, META
 from stayline.store.redis.script import Argument
@@ -43,6 +46,16 @@ _PLAIN = (
 
 async def copy_into_redis(source: SqliteStore, target: RedisStore) -> Counter[str]:
     """Return how many of each thing were copied. No server starts on a copy that is unfinished."""
+    try:
+        return await _copy(source, target)
+    except (StoreUnavailable, RedisError, OSError) as error:
+        raise SetupError(
+            f"The copy into {target.description} broke off ({error.__cause__ or error}). "
+            "Run migrate again: it starts over."
+        ) from None
+
+
+async def _copy(source: SqliteStore, target: RedisStore) -> Counter[str]:
     await _claim(target)
     copied: Counter[str] = Counter()
     with closing(sqlite3.connect(source.path)) as database:

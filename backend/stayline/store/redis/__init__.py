@@ -1,6 +1,7 @@
 """The store for several servers. Every step is a function of the Lua script in lua/."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 
 from msgspec import json
@@ -30,8 +31,9 @@ class RedisStore(Store):
         # Unlike keys, a channel is shared by all of a Redis's databases.
         database = self.client.connection_pool.connection_kwargs.get("db", 0)
         channel = f"stayline:notices:{database}"
-        header = partial(self._header, channel, new_id())
-        self._wakeups = Wakeups(self.client, channel, self._notify)
+        self._server = new_id()
+        header = partial(self._header, channel)
+        self._wakeups = Wakeups(self.client, channel, self._server, self._notify)
         self._writer = Batcher(self.client, header, self._wakeups.catch_up)
         self._reader = Batcher(self.client, header, None)
         self.write, self._read = self._writer.call, self._reader.call
@@ -49,22 +51,31 @@ class RedisStore(Store):
             except (RedisError, OSError, TypeError) as error:
                 cure = "Start it, or correct --store."
                 raise SetupError(f"Cannot use {store.description} ({error}). {cure}") from None
-            await store._wakeups.start()
+            if not await store._wakeups.start():
+                raise SetupError(
+                    f"Cannot subscribe to notices on {store.description}. "
+                    "Allow its user the channels stayline:*."
+                )
         except BaseException:
             await store.close()
             raise
         return store
 
-    def _header(self, channel: str, server: str, batch: int) -> Sequence[Value]:
+    def _header(self, channel: str, batch: int) -> Sequence[Value]:
         kept = self._retention
         return (
-            *(channel, server, batch, self._clock(), kept.queue_ttl, kept.session_ttl),
+            *(channel, self._server, batch, self._clock(), self._wakeups.highest),
+            *(kept.queue_ttl, kept.session_ttl),
             *(kept.queue_events, kept.sessions, kept.waiting_turns, kept.lease_ttl),
         )
 
     async def close(self) -> None:
         await self._writer.close()
         await self._reader.close()
+        if self._wakeups.subscribed:
+            # So that no turn is kept for this server.
+            with suppress(RedisError, OSError):
+                await self.client.unlink(f"stayline:server:{self._server}")
         await self._wakeups.close()
         await self.client.aclose()
 

@@ -1,6 +1,7 @@
 """Sends steps to the Lua script in batches, in order, and safely again if a reply is lost."""
 
 import asyncio
+import logging
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from importlib.resources import files
 from itertools import count
@@ -11,8 +12,11 @@ from redis.exceptions import RedisError, ResponseError
 
 from stayline.store.model import StoreUnavailable
 
+log = logging.getLogger(__name__)
+
 _PARTS = (
-    *("prelude", "records", "queues", "conversations", "turns", "sessions", "loading", "batch"),
+    *("prelude", "records", "queues", "conversations", "turns", "sessions", "loading"),
+    *("rollback", "batch"),
 )
 SOURCE = "\n".join(
     files("stayline.store.redis").joinpath(f"lua/{part}.lua").read_text() for part in _PARTS
@@ -112,7 +116,7 @@ class Batcher:
         waits = iter(() if self._failing else _RETRY_WAITS)
         while True:
             try:
-                notices, replies = await self._script(args=arguments)
+                notices, replies, rolled_back = await self._script(args=arguments)
                 break
             except (RedisError, OSError) as error:
                 if isinstance(error, ResponseError) or (wait := next(waits, None)) is None:
@@ -120,6 +124,8 @@ class Batcher:
                     raise unavailable(error) from error
                 await asyncio.sleep(wait)
         self._failing = False
+        if rolled_back:
+            log.warning("Redis has lost its last writes. Clients that saw them are told to resync.")
         if self._after_writing:
             await self._after_writing(notices)
         return list(replies)

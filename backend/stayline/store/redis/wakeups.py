@@ -5,8 +5,8 @@ its listeners read the store.
 """
 
 import asyncio
+import logging
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 from msgspec import json, msgpack
@@ -26,9 +26,13 @@ from stayline.store.model import (
 from stayline.store.redis.connecting import META
 from stayline.tasks import wait_for
 
+log = logging.getLogger(__name__)
+
 _LATE_SECONDS = 1
 _RESUBSCRIBE_SECONDS = 0.25
-_PLAIN = {kind.__name__: kind for kind in (TakenOver, TurnCancelled, TurnEnded, TurnReady)}
+_PLAIN = {
+    kind.__name__: kind for kind in (NoticesLost, TakenOver, TurnCancelled, TurnEnded, TurnReady)
+}
 _decode_notice: Callable[[str], Notice] = json.Decoder(Notice).decode
 
 
@@ -44,18 +48,28 @@ def _notice(kind: str, *fields: Any) -> Notice:
 
 
 class Wakeups:
-    def __init__(self, client: Redis, channel: str, notify: Callable[[Notice], None]) -> None:
+    def __init__(
+        self, client: Redis, channel: str, server: str, notify: Callable[[Notice], None]
+    ) -> None:
         self._client = client
         self._channel = channel
+        self._server = server
         self._notify = notify
         # The number of the newest notices received. None while not subscribed.
         self._received: int | None = None
+        # The highest number ever heard of. Redis has lost writes if its own count is lower.
+        self.highest = 0
         self._progress = asyncio.Event()
         self._listener: asyncio.Task[None] | None = None
 
-    async def start(self) -> None:
+    @property
+    def subscribed(self) -> bool:
+        return self._received is not None
+
+    async def start(self) -> bool:
         self._listener = asyncio.create_task(self._listen(first=True))
         await wait_for(self._progress, 5)
+        return self.subscribed
 
     async def close(self) -> None:
         if self._listener:
@@ -64,6 +78,7 @@ class Wakeups:
 
     async def catch_up(self, newest: int) -> None:
         """Wait for the notices up to this number, which Redis has sent already."""
+        self.highest = max(self.highest, newest)
         while self._received is not None and self._received < newest:
             self._progress.clear()
             await wait_for(self._progress, _LATE_SECONDS)
@@ -75,8 +90,12 @@ class Wakeups:
     async def _listen(self, *, first: bool) -> None:
         while True:
             try:
-                with suppress(RedisError, OSError):
-                    await self._subscribe(first)
+                await self._subscribe(first)
+            except (RedisError, OSError):
+                pass
+            except Exception:
+                # Without a subscription this server would be deaf for good.
+                log.exception("A notice could not be handled")
             finally:
                 self._advance(None)
             first = False
@@ -96,12 +115,15 @@ class Wakeups:
                     self._receive(*msgpack.decode(message["data"]))
 
     def _receive(self, number: int, notices: list[list[Any]]) -> None:
-        for fields in notices:
-            self._notify(_notice(*fields))
+        for kind, *fields in notices:
+            # A TurnReady can name the one server that it is for.
+            if kind != "TurnReady" or not fields or fields.pop() == self._server:
+                self._notify(_notice(kind, *fields))
         if number > (self._received or 0) + 1:
             self._notify(NoticesLost())
         self._advance(max(number, self._received or 0))
 
     def _advance(self, received: int | None) -> None:
         self._received = received
+        self.highest = max(self.highest, received or 0)
         self._progress.set()

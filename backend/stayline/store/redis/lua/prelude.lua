@@ -6,6 +6,7 @@
 
 local PREFIX = 'stayline:'
 local OWNER = 'owner'
+local REMEMBER_SERVER_SECONDS = 3600
 
 local steps = {}
 local notices = {}
@@ -51,5 +52,6 @@ local function oldest(key, up_to, limit)
 end
 
 local channel, server, batch, now = arg(), arg(), number(), number()
+local notices_heard = number()
 local queue_ttl, session_ttl, queue_events = number(), number(), number()
 local most_sessions, most_turns, lease_seconds = number(), number(), number()

@@ -1,7 +1,7 @@
 --   sessions             sorted set: session by the time it was last active
 --   sessions:<identity>  set of sessions
 --   session:<session>    hash: identity, conversation, generation, last_seq, missed, missed_through,
---                        attached, and of its upload: upload, upload_id, upload_from
+--                        attached, sure_through, and of its upload: upload, upload_id, upload_from
 --   upload:<session>     string: the upload's bytes from upload_from
 
 -- Dropping bytes from the front copies the rest, so it waits until there are this many.
@@ -54,9 +54,10 @@ end
 function steps.resume_session()
   local session, identity, last_seq = arg(), arg(), number()
   local key = 'session:' .. session
-  local state = hash(key, 'identity', 'last_seq', 'conversation', 'upload')
+  local state = hash(key, 'identity', 'last_seq', 'conversation', 'upload', 'sure_through')
   if state.identity ~= identity or not is_alive(session) then return false end
-  if last_seq > tonumber(state.last_seq) then return 0 end
+  if last_seq > tonumber(state.sure_through or state.last_seq) then return 0 end
+  if state.sure_through then write('HDEL', key, 'sure_through') end
   if last_seq > 0 then ack_through(session, last_seq) end
   drop_aged(session)
   mark_active(session, 1)

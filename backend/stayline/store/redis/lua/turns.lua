@@ -1,10 +1,11 @@
---   turn:<id>          hash: turn, progress, text, audio, draft, lease, cancelled, and its names
+--   turn:<id>          hash: turn, progress, text, audio, draft, shown, lease, cancelled, hearer, names
 --   turn_names         hash: identity and client_msg_id -> id
 --   turns:<key>        set of a conversation's turns
 --   unfinished         sorted set: id by position; unfinished:<key> is one conversation's
 --   waiting            hash: identity -> how many of its turns are unfinished
 --   claimable          sorted set: id by position
 --   leases             sorted set: id by the lease time at which it runs out
+--   handed:<server>    hash: id -> the lease that waits there for that server
 --   drafts             hash: message_id -> id
 --   ended              sorted set: id by the time it ended
 
@@ -30,16 +31,13 @@ local function holds(id, lease)
   return runs_out and tonumber(runs_out) > lease_clock() and read('HGET', 'turn:' .. id, 'lease') == lease
 end
 
+-- Only this server is woken, so that a turn costs one claim however many servers there are, and
+-- runs beside its socket's audio cache. The others poll.
 local function offer(id)
   if not read('ZSCORE', 'leases', id) then
     write('ZADD', 'claimable', read('ZSCORE', 'unfinished', id), id)
   end
-  notify('TurnReady')
-end
-
-local function release(id)
-  write('ZREM', 'leases', id)
-  offer(id)
+  notify('TurnReady', server)
 end
 
 local function state_of(id) return read('HMGET', 'turn:' .. id, 'turn', 'text', 'progress', 'cancelled') end
@@ -101,7 +99,7 @@ end
 local function finish(id, turn)
   for _, key in ipairs({ 'leases', 'unfinished', 'unfinished:' .. turn.conversation }) do write('ZREM', key, id) end
   if write('HINCRBY', 'waiting', turn.identity, -1) == 0 then write('HDEL', 'waiting', turn.identity) end
-  write('HDEL', 'turn:' .. id, 'audio')
+  write('HDEL', 'turn:' .. id, 'audio', 'shown', 'hearer')
   write('ZADD', 'ended', now, id)
   notify('TurnEnded', id)
   local following = read('ZRANGE', 'unfinished:' .. turn.conversation, 0, 0)[1]
@@ -136,6 +134,7 @@ function steps.accept_turn()
   if earlier then return earlier end
   if tonumber(read('HGET', 'waiting', turn.identity) or 0) >= most_turns then return 0 end
   save_turn(turn)
+  if not turn.text then write('HSET', 'turn:' .. turn.id, 'hearer', server) end
   add_posts(list(post_arg))
   put_records(list(record_arg))
   if session then
@@ -177,13 +176,42 @@ end
 
 function steps.unfinished_turns() return unfinished_turns(arg()) end
 
+-- The server that took the audio in is recognising it already, and any other would start over.
+-- It gets one lease's time to claim the turn.
+local function hand_to_hearer(id, lease)
+  local hearer = read('HGET', 'turn:' .. id, 'hearer')
+  if not hearer then return false end
+  write('HDEL', 'turn:' .. id, 'hearer')
+  if hearer == server or read('HEXISTS', 'turn:' .. id, 'text') == 1 or read('EXISTS', 'server:' .. hearer) == 0 then
+    return false
+  end
+  write('HSET', 'handed:' .. hearer, id, lease)
+  write('EXPIRE', 'handed:' .. hearer, REMEMBER_SERVER_SECONDS)
+  notify('TurnReady', hearer)
+  return true
+end
+
 function steps.claim_turns()
   local limit, claims = number(), {}
-  for _, id in ipairs(oldest('leases', lease_clock(), limit)) do release(id) end
-  for index, id in ipairs(oldest('claimable', '+inf', limit)) do
+  local function claim(id, lease) claims[#claims + 1] = { id, tonumber(lease), state_of(id) } end
+  local handed = read('HGETALL', 'handed:' .. server)
+  for index = 1, math.min(#handed, 2 * limit), 2 do
+    local id, lease = handed[index], handed[index + 1]
+    write('HDEL', 'handed:' .. server, id)
+    if holds(id, lease) then
+      write('ZADD', 'leases', lease_clock() + lease_seconds, id)
+      claim(id, lease)
+    end
+  end
+  for _, id in ipairs(oldest('leases', lease_clock(), limit)) do
+    write('ZREM', 'leases', id)
+    offer(id)
+  end
+  for _, id in ipairs(oldest('claimable', '+inf', limit - #claims)) do
     write('ZREM', 'claimable', id)
     write('ZADD', 'leases', lease_clock() + lease_seconds, id)
-    claims[index] = { id, write('HINCRBY', 'turn:' .. id, 'lease', 1), state_of(id) }
+    local lease = write('HINCRBY', 'turn:' .. id, 'lease', 1)
+    if not hand_to_hearer(id, lease) then claim(id, lease) end
   end
   return claims
 end
@@ -202,21 +230,28 @@ end
 
 function steps.release_turn()
   local id = arg()
-  if holds(id, arg()) then release(id) end
+  if not holds(id, arg()) then return end
+  write('ZREM', 'leases', id)
+  write('ZADD', 'claimable', read('ZSCORE', 'unfinished', id), id)
+  notify('TurnReady')
 end
 
 function steps.advance_turn()
   local id = arg()
   if not holds(id, arg()) then return 0 end
-  local turn = hash('turn:' .. id, 'conversation', 'identity', 'draft')
+  local turn = hash('turn:' .. id, 'conversation', 'identity', 'draft', 'shown')
   local progress, draft, ended, live = arg(), optional(), number() == 1, list(arg)
-  write('HSET', 'turn:' .. id, 'progress', progress)
+  -- A step whose outcome was unknown comes again, and its frames and records must not.
+  local shown = redis.sha1hex(progress .. table.concat(live))
+  local repeated = shown == turn.shown
+  write('HSET', 'turn:' .. id, 'progress', progress, 'shown', shown)
   set_draft(id, turn.draft, not ended and draft or nil)
-  if live[1] then notify('Live', audience(turn.conversation), live) end
-  for _, post in ipairs(list(post_arg)) do
+  if live[1] and not repeated then notify('Live', audience(turn.conversation), live) end
+  local posts, records = list(post_arg), list(record_arg)
+  for _, post in ipairs(posts) do
     if not (post.message and read('HEXISTS', 'messages', post.message_id) == 1) then add_post(post) end
   end
-  put_records(list(record_arg))
+  if not (repeated and posts[1]) then put_records(records) end
   local revised = list(arg)
   if revised[1] and read('HEXISTS', 'messages', revised[1]) == 1 then
     write('HSET', 'messages', unpack(revised))
