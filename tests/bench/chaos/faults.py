@@ -1,7 +1,7 @@
 """Cuts, stalls and kills, spread over the traffic so that none lands on an idle system."""
 
 import asyncio
-from collections import Counter
+from collections import Counter, defaultdict
 
 from tests.support.proxy import Proxy
 
@@ -46,7 +46,7 @@ class Saboteur:
     def __init__(self, plan, chance, cluster, agent):
         self.routes = []
         self.hits = Counter()
-        # Odd while a server is down.
+        # Odd while a server is down or paused.
         self.outages = 0
         self._chance = chance
         self._cluster = cluster
@@ -54,11 +54,14 @@ class Saboteur:
         self._turns = 0
         self._crashing = asyncio.Lock()
         self._faults_at = Counter(chance.randrange(plan.turns) for _ in range(plan.faults))
-        # One kill in each equal stretch of the run, away from the stretch's ends.
-        stretch = plan.turns / max(plan.kills, 1)
-        self._kills_at = Counter(
-            int((kill + chance.uniform(0.2, 0.8)) * stretch) for kill in range(plan.kills)
-        )
+        blows = [self._kill] * plan.kills + [self._pause] * plan.pauses
+        blows += [self._kill_redis] * plan.redis_kills
+        chance.shuffle(blows)
+        # One in each equal stretch of the run, away from the stretch's ends.
+        self._blows_at = defaultdict(list)
+        for place, blow in enumerate(blows):
+            turn = int((place + chance.uniform(0.2, 0.8)) * plan.turns / len(blows))
+            self._blows_at[turn].append(blow)
 
     async def turn_sent(self, route):
         """Do the harm that is due at this turn, which has just set out on `route`."""
@@ -66,8 +69,10 @@ class Saboteur:
         for _ in range(self._faults_at[number]):
             await asyncio.sleep(self._chance.uniform(0, _LONGEST_DELAY))
             await self._break_a_link(route)
-        for _ in range(self._kills_at[number]):
-            await self._kill()
+        for blow in self._blows_at[number]:
+            async with self._crashing:
+                await _soon(lambda: self._agent.running)
+                await blow()
 
     def cut_upload(self, route):
         for link in route.live_links():
@@ -96,11 +101,21 @@ class Saboteur:
             self.hits["stalls"] += 1
 
     async def _kill(self):
-        async with self._crashing:
-            await _soon(lambda: self._agent.running)
-            self.outages += 1
-            self.hits["kills"] += 1
-            self.hits["kills in a reply"] += bool(self._agent.running)
-            self.hits["replies killed"] += self._agent.running
-            await self._cluster.crash()
-            self.outages += 1
+        self.hits["kills"] += 1
+        self.hits["kills in a reply"] += bool(self._agent.running)
+        self.hits["replies killed"] += self._agent.running
+        await self._outage(self._cluster.crash)
+
+    async def _pause(self):
+        self.hits["pauses"] += 1
+        await self._outage(self._cluster.pause)
+
+    async def _kill_redis(self):
+        """Not an outage: turns must survive it."""
+        self.hits["redis kills"] += 1
+        await self._cluster.crash_redis()
+
+    async def _outage(self, cause):
+        self.outages += 1
+        await cause()
+        self.outages += 1

@@ -31,6 +31,8 @@ _LAST_POST = "That is all"
 
 @dataclass(frozen=True)
 class Plan:
+    store: str = "sqlite"
+    nodes: int = 1
     clients: int = 50
     owners: int = 2
     turns: int = 10_000
@@ -38,6 +40,9 @@ class Plan:
     posts: int = 2000
     faults: int = 1000
     kills: int = 20
+    pauses: int = 0
+    redis_kills: int = 0
+    lease_ttl: float = 4
     seed: int = 1
     answer_within: float = 2
     patience: float = 60
@@ -58,7 +63,7 @@ async def run(plan, data_dir):
         # Owners get every event, so a stall could overflow the usual queue and excuse a loss.
         flags = ("--max-queue-events", 10**6, "--log-level", "warning")
         flags += ("--agent", "openai", "--agent-url", agent.url)
-        cluster = await stack.enter_async_context(Cluster(data_dir, *flags))
+        cluster = await stack.enter_async_context(Cluster(plan, data_dir, *flags))
         return await _Run(plan, stack, cluster, agent).play()
 
 
