@@ -43,6 +43,8 @@ class Grant(Struct, frozen=True, kw_only=True):
     rooms: tuple[str, ...] = ()
     # Replaces the name that a device gives itself when it pairs.
     name: str | None = None
+    # The device that asked for the pairing code.
+    issuer: str | None = None
 
 
 class Device(Struct, frozen=True, kw_only=True):
@@ -134,6 +136,12 @@ class Access:
             await self._store.announce(Revoked(device_id))
             log.info("Device %s revoked", device_id)
         return bool(digests)
+
+    async def withdraw_codes(self, device_id: str) -> None:
+        """Close the ways back in that a device knows: its own codes, and the start-up links."""
+        for record in await self._store.records("link") + await self._store.records("code"):
+            if record.kind == "link" or json.decode(record.value, type=Grant).issuer == device_id:
+                await self._store.take(record.kind, record.key)
 
     async def make_link_code(self) -> str:
         """A long code that signs in the owner's devices for an hour."""

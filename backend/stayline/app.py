@@ -31,6 +31,7 @@ from stayline.speech.hearing import Hearing
 from stayline.speech.speaker import Speaker
 from stayline.store import open_store
 from stayline.store.model import Record
+from stayline.turns.allowance import UploadAllowance
 from stayline.turns.intake import Intake
 from stayline.turns.scheduler import Scheduler
 from stayline.upkeep import Server, start_upkeep
@@ -82,6 +83,7 @@ async def running_server(
         services = Services(
             settings=settings,
             limits=limits,
+            allowance=UploadAllowance(limits),
             clock=clock,
             store=store,
             access=access,

@@ -18,18 +18,20 @@ _UNSAFE = re.compile(r"[^a-z0-9_.-]+")
 _DIRECT_KINDS = ("dm", "direct", "private", "user")
 
 PeerId = Annotated[str, Meta(min_length=1, max_length=1024)] | int
+# Bridges write an id that does not apply as an empty string.
+OptionalId = Annotated[str, Meta(max_length=1024)] | int
 
 
 class Envelope(Struct, kw_only=True):
     """Where a message from another channel comes from."""
 
     channel: PeerId
-    account_id: PeerId
+    account_id: OptionalId
     peer_kind: PeerId
     peer_id: PeerId
-    agent_id: PeerId | None = None
-    guild_id: PeerId | None = None
-    team_id: PeerId | None = None
+    agent_id: OptionalId | None = None
+    guild_id: OptionalId | None = None
+    team_id: OptionalId | None = None
 
 
 class Binding(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -74,7 +76,7 @@ def resolve_route(
         default=Binding(channel=""),
     )
     agent_id = binding.agent_id or envelope.agent_id
-    agent_id = None if agent_id is None else str(agent_id).lower()
+    agent_id = None if agent_id in (None, "") else str(agent_id).lower()
     own_key = _peer_key(agent_id or MAIN, envelope)
     direct = _is_direct(str(envelope.peer_kind).lower())
     is_owner = binding.role == "owner" and direct
@@ -140,7 +142,7 @@ def _peer_key(agent_id: str, envelope: Envelope) -> str:
         _escape(str(envelope.peer_id)),
     ]
     for label, value in (("guild", envelope.guild_id), ("team", envelope.team_id)):
-        if value is not None:
+        if value not in (None, ""):
             parts.append(f"{label}.{_escape(str(value))}")
     return ":".join(parts)
 
@@ -149,5 +151,5 @@ def _escape(part: str) -> str:
     """Lower case and safe in a URL, yet distinct for distinct ids."""
     escaped = _UNSAFE.sub(lambda run: "".join(f"~{byte:02x}" for byte in run[0].encode()), part)
     if len(escaped) <= LONGEST_PART:
-        return escaped
+        return escaped or "~"
     return f"~~{hashlib.sha256(part.encode()).hexdigest()[:40]}"

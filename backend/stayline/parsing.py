@@ -11,6 +11,8 @@ from stayline.errors import Refusal
 T = TypeVar("T")
 
 _ALL_BUT_BRACKETS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', re.DOTALL)
+# An escaped backslash or a surrogate pair, which are kept; or else half a pair.
+_ESCAPE = re.compile(rb"(?i)(\\\\|\\ud[89ab]\w\w\\ud[c-f]\w\w)|\\ud[89a-f][0-9a-f]{2}")
 
 
 def parse(data: bytes, decoder: json.Decoder[T], max_depth: int) -> T:
@@ -18,6 +20,9 @@ def parse(data: bytes, decoder: json.Decoder[T], max_depth: int) -> T:
         steps = (1 if bracket in b"[{" else -1 for bracket in _ALL_BUT_BRACKETS.sub(b"", data))
         if any(depth > max_depth for depth in accumulate(steps)):
             raise Refusal("too_deep", f"JSON may nest at most {max_depth} levels deep.")
+    if b"\\ud" in data or b"\\uD" in data:
+        # JavaScript cuts text in the middle of an emoji. That costs the emoji, not the message.
+        data = _ESCAPE.sub(lambda match: match[1] or rb"\ufffd", data)
     try:
         return decoder.decode(data)
     except ValidationError as error:

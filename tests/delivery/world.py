@@ -5,6 +5,7 @@ from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass
 
+from stayline.access import Device
 from stayline.delivery.announcer import Announcement, Announcer
 from stayline.delivery.audio_urls import AudioUrls
 from stayline.delivery.hub import Hub
@@ -19,6 +20,7 @@ from tests.support.stores import said
 GUEST, SHARED = "ann", "guest_ann"
 QUEUE_EVENTS = RESTORE_PAGE + 20
 QUEUE_TTL, SESSION_TTL = 300, 3600
+DEVICE = Device(device_id="d", name="d", role="owner", identity=OWNER, created_at=0)
 
 
 @dataclass
@@ -160,7 +162,7 @@ class World:
         key = it.texts[0]
         if it.kind == "typed":
             turn = self._intake.new_turn(
-                "text", OWNER, it.conversation, TurnFrame(client_msg_id=key)
+                "text", DEVICE, it.conversation, TurnFrame(client_msg_id=key)
             )
             return (await self._intake.accept_text(turn, key)).turn_id
         if it.kind == "posted":

@@ -43,7 +43,6 @@ async def test_history_is_paged_newest_first(line):
     [
         ("POST", "/api/messages", b"{", 400, "bad_json"),
         ("POST", "/api/messages", b'{"text": "\xff"}', 400, "bad_json"),
-        ("POST", "/api/messages", b'{"text": "\\ud800"}', 400, "bad_json"),
         ("POST", "/api/messages", b'{"text": 5}', 400, "bad_request"),
         ("POST", "/api/messages", b'{"text": " "}', 400, "empty_text"),
         ("POST", "/api/messages", b'{"text":"a","conversation":"../x"}', 400, "bad_conversation"),
@@ -91,3 +90,16 @@ async def test_audio_that_has_left_the_cache_is_made_again(serve):
 
     again = await line.request("GET", url)
     assert (again.status, again.data) == (200, cached.read_bytes())
+
+
+async def test_half_an_emoji_costs_only_itself(line):
+    await line.post("Fine 🙂 \\ud83d \ud83d")
+    assert (await line.history())[0]["text"] == "Fine 🙂 \\ud83d \ufffd"
+
+
+async def test_an_idempotency_key_belongs_to_its_token(line):
+    other = await line.call("POST", "/api/devices", {"name": "x", "role": "owner", "scope": "post"})
+    for token in (line.token, other["token"]):
+        options = {"token": token, "headers": {"Idempotency-Key": "1"}}
+        await line.call("POST", "/api/messages", {"text": "Mine"}, **options)
+    assert len(await line.history()) == 2

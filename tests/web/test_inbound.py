@@ -28,6 +28,11 @@ async def test_the_owners_direct_chat_can_be_main_but_a_strangers_cannot(line):
     assert len(await line.history()) == 2
 
 
+async def test_an_empty_id_is_no_id(line):
+    answer = await inbound(line, "Hello", account_id="", guild_id="", agent_id="")
+    assert answer["session_key"] == "main:telegram:~:dm:42"
+
+
 async def test_a_message_sent_again_gets_the_same_answer(line, model):
     assert await inbound(line, "Pay", message_id=1) == await inbound(line, "Pay", message_id=1)
     await inbound(line, "Other", message_id=1, peer_id="7")

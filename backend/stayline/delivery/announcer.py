@@ -44,6 +44,7 @@ class Message(Struct, kw_only=True, omit_defaults=True):
     turn_id: str | None = None
     speak: bool = True
     deliver_at: float | None = None
+    author: str = OWNER
 
     def record(self) -> Record:
         return Record(_SCHEDULED, self.message_id, json.encode(self), due_at=self.deliver_at)

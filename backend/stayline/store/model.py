@@ -128,6 +128,7 @@ class Turn(Struct, kw_only=True, omit_defaults=True):
     # Fixed here, so that no later change of rooms or bindings gives the turn another agent.
     guest: bool = False
     agent_id: str | None = None
+    device_id: str | None = None
     session_id: str | None = None
     timezone: str | None = None
     voice: str | None = None

@@ -112,6 +112,7 @@ class Exchange:
             self._reminders = tuple(
                 Reminder(message.text, message.deliver_at or 0, message.message_id)
                 for message in await parts.announcer.scheduled(turn.conversation)
+                if turn.identity in (OWNER, message.author)
             )
 
     async def _news(self) -> list[str]:
@@ -191,6 +192,7 @@ class Exchange:
             text=reminder.text,
             reason="proactive",
             deliver_at=reminder.at,
+            author=self._turn.identity,
         )
 
     async def _status(self) -> Text:

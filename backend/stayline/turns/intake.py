@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable, Sequence
 
+from stayline.access import Device
 from stayline.delivery.announcer import last_active
 from stayline.delivery.posts import input_post
 from stayline.ids import new_id
@@ -37,7 +38,7 @@ class Intake:
     def new_turn(
         self,
         source: Source,
-        identity: str,
+        device: Device,
         conversation: str,
         frame: TurnFrame,
         session_id: str | None = None,
@@ -45,7 +46,8 @@ class Intake:
         turn = Turn(
             turn_id=new_id(),
             conversation=conversation,
-            identity=identity,
+            identity=device.identity,
+            device_id=device.device_id,
             client_msg_id=frame.client_msg_id or new_id(),
             source=source,
             message_id=new_id(),

@@ -6,11 +6,12 @@ from contextlib import suppress
 
 from stayline.delivery.link import Link
 from stayline.errors import Refusal
-from stayline.protocol import AudioStart, Limits, PartialTranscript
+from stayline.protocol import AudioStart, PartialTranscript
 from stayline.speech.hearing import Hearing, Listener
 from stayline.store.base import Store
 from stayline.store.model import StoreUnavailable, Turn, Upload
 from stayline.tasks import wait_for
+from stayline.turns.allowance import UploadAllowance
 
 _SAVE_EVERY_SECONDS = 0.2
 _UNEXAMINED_BYTES = 1024 * 1024
@@ -25,11 +26,12 @@ class Misplaced(Refusal):
 
 
 class Recording:
-    def __init__(self, store: Store, limits: Limits, link: Link, turn: Turn) -> None:
+    def __init__(self, store: Store, allowance: UploadAllowance, link: Link, turn: Turn) -> None:
         self.turn = turn
         self.listener: Listener | None = None
         self._store = store
-        self._limits = limits
+        self._limits = allowance.limits
+        self._share = allowance.share(link.identity)
         self._link = link
         self._session = link.session_id, link.generation
         self._data = bytearray()
@@ -82,9 +84,7 @@ class Recording:
                 return
             del self._data[: self.listener.keep_from - self._kept_from]
             self._kept_from = self.listener.keep_from
-        if len(self._data) + len(data) > self._limits.upload_bytes:
-            limit = self._limits.upload_bytes
-            raise Refusal("audio_too_large", f"An upload may be at most {limit} bytes.", 413)
+        self._share.hold(len(self._data) + len(data))
         self._data += data
         self._save_soon()
         self._unexamined += len(data)
@@ -117,6 +117,7 @@ class Recording:
             await asyncio.wait([self._saver])
 
     async def close(self, *, keep: bool) -> None:
+        self._share.hold(0)
         if self.listener:
             self.listener.close()
         await self.save()

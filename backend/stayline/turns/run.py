@@ -42,6 +42,15 @@ class _Outcome:
 _INTERNAL_ERROR = _Outcome("failed", "internal_error", "The server failed. Its log says why.")
 
 
+def _agent_failure(error: AgentError, before_guests: bool) -> _Outcome:
+    status: TurnStatus = "interrupted" if isinstance(error, AgentInterrupted) else "failed"
+    if before_guests and error.code.startswith("agent_"):
+        # Its own message has the agent's address, and may quote the owner's provider.
+        cause = f"The agent gave no whole answer ({error.code}). Ask again, or tell its owner."
+        return _Outcome(status, error.code, cause)
+    return _Outcome(status, error.code, error.message)
+
+
 async def _persistently(step: Callable[[], Awaitable[T]]) -> T:
     """A turn waits out a full disk rather than lose what the agent said."""
     while True:
@@ -133,10 +142,10 @@ class TurnRun:
             before_asking.set(self._confirm_lease)
             self._stopwatch.reach("asked")
             await self._listen(exchange.reply(resuming=resuming), writer)
-        except AgentInterrupted as error:
-            return _Outcome("interrupted", error.code, error.message)
-        except (AgentError, Refusal) as error:
-            return _Outcome("failed", error.code, error.message)
+        except AgentError as error:
+            return _agent_failure(error, self._turn.guest)
+        except Refusal as refusal:
+            return _Outcome("failed", refusal.code, refusal.message)
         except LeaseLost:
             raise
         except Exception:

@@ -52,9 +52,11 @@ def make_application(services: Services) -> web.Application:
 
 def _guarded(route: Route, services: Services, gate: Gate) -> _RequestHandler:
     async def handle(request: web.Request) -> web.StreamResponse:
+        call = Call(request, services, None)
         try:
-            device = None if route.who is Who.ANYONE else await gate.admit(request, route.who)
-            return await route.handler(Call(request, services, device))
+            if route.who is not Who.ANYONE:
+                call.signed_in, call.token = await gate.admit(request, route.who)
+            return await route.handler(call)
         except Refusal as refusal:
             return _refused(refusal)
         except ConnectionError:
@@ -62,6 +64,8 @@ def _guarded(route: Route, services: Services, gate: Gate) -> _RequestHandler:
         except Exception:
             log.exception("%s %s failed", route.method, route.path)
             return _refused(Refusal("internal_error", "The server failed. Its log says why.", 500))
+        finally:
+            call.end()
 
     return handle
 

@@ -73,8 +73,8 @@ class Gate:
         urls = (*settings.allow_origin, settings.public_url or "")
         self.other_origins = {origin for url in urls if (origin := _origin(url))}
 
-    async def admit(self, request: web.Request, who: Who) -> Device:
-        token = self.token_of(request)
+    async def admit(self, request: web.Request, who: Who) -> tuple[Device, str]:
+        token = self._token_of(request)
         if token is None:
             raise Refusal("unauthorized", "Sign in, or send `Authorization: Bearer TOKEN`.", 401)
         device = await self.device_for(request, token)
@@ -82,7 +82,7 @@ class Gate:
             raise Refusal("forbidden", "This token may only post messages.", 403)
         if device.role != "owner" and who is not Who.USER:
             raise Refusal("forbidden", f"Only {who.value} may do this.", 403)
-        return device
+        return device, token
 
     async def device_for(self, request: web.Request, token: str) -> Device:
         # A good token always works: behind a proxy, a stranger's failures may share its address.
@@ -105,7 +105,7 @@ class Gate:
         cure = "Run `./run.sh pair` on the server for a new one."
         raise Refusal("bad_code", f"That code is wrong, used or expired. {cure}", 401)
 
-    def token_of(self, request: web.Request) -> str | None:
+    def _token_of(self, request: web.Request) -> str | None:
         scheme, _, token = request.headers.get("Authorization", "").partition(" ")
         if scheme.lower() == "bearer":
             return token.strip()

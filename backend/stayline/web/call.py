@@ -1,5 +1,6 @@
 """What a route's handler is given, and how routes are declared."""
 
+import re
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from enum import Enum
@@ -13,10 +14,12 @@ from msgspec import json
 from stayline.access import Device
 from stayline.errors import Refusal
 from stayline.parsing import parse
+from stayline.turns.allowance import Share
 from stayline.web.services import Services
 
 T = TypeVar("T")
 
+_ORIGIN = re.compile(r"https?://[\w.:\[\]-]{1,260}", re.ASCII)
 _BAD_BODY = (HttpProcessingError, web.RequestPayloadError)
 _BAD_MULTIPART = (*_BAD_BODY, ValueError, AssertionError, RuntimeError)
 
@@ -40,6 +43,8 @@ class Call:
     request: web.Request
     services: Services
     signed_in: Device | None
+    token: str = ""
+    _share: Share | None = None
 
     @property
     def device(self) -> Device:
@@ -49,6 +54,21 @@ class Call:
     @property
     def idempotency_key(self) -> str | None:
         return self.request.headers.get("Idempotency-Key") or None
+
+    @property
+    def page_url(self) -> str:
+        """Where the calling page has the app, or else where phones do."""
+        origin = self.request.headers.get("Origin", "")
+        return origin if _ORIGIN.fullmatch(origin) else self.services.url
+
+    async def check_still_signed_in(self) -> None:
+        """A device can be revoked while its body or handshake is on the way."""
+        if self.signed_in and not await self.services.access.authenticate(self.token):
+            raise Refusal("unauthorized", "This device has been signed out. Pair again.", 401)
+
+    def end(self) -> None:
+        if self._share:
+            self._share.hold(0)
 
     async def body(self, shape: type[T]) -> T:
         limits = self.services.limits
@@ -60,6 +80,7 @@ class Call:
             raise _too_large(limits.frame_bytes) from None
         except _BAD_BODY:
             raise Refusal("bad_request", "The request's body is damaged. Send it again.") from None
+        await self.check_still_signed_in()
         body: T = parse(data, _decoder(shape), limits.json_depth)  # type: ignore[arg-type]
         return body
 
@@ -69,6 +90,7 @@ class Call:
         if (self.request.content_length or 0) > limit + 65536:
             raise _too_large(limit)
         parts: dict[str, bytearray] = {}
+        share = self._share = self.services.allowance.share(self.device.identity)
         size = 0
         if self.request.content_type == "multipart/form-data":
             try:
@@ -78,12 +100,12 @@ class Call:
                     data = parts[part.name or ""] = bytearray()
                     while chunk := await part.read_chunk(65536):
                         data += chunk
-                        if (size := size + len(chunk)) > limit:
-                            raise _too_large(limit)
+                        share.hold(size := size + len(chunk))
             except _BAD_MULTIPART:
                 raise Refusal("bad_request", "The multipart body is damaged.") from None
         if "file" not in parts:
             raise Refusal("bad_request", "Send multipart/form-data with the audio in `file`.")
+        await self.check_still_signed_in()
         file = bytes(parts.pop("file"))
         return file, {name: value[:256].decode(errors="replace") for name, value in parts.items()}
 

@@ -138,6 +138,10 @@ async def revoke(call: Call) -> web.Response:
         raise Refusal("set_by_operator", f"That token is set with --token. {cure}", 409)
     if not await call.services.access.revoke(device_id):
         raise Refusal("not_found", "There is no such device.", 404)
+    await call.services.access.withdraw_codes(device_id)
+    for unfinished in reversed(await call.services.store.unfinished_turns(OWNER)):
+        if unfinished.turn.device_id == device_id:
+            await call.services.store.cancel_turn(unfinished.turn.turn_id)
     return web.Response(status=204)
 
 
@@ -154,12 +158,12 @@ async def sign_out(call: Call) -> web.Response:
 @routes.add("POST", "/api/pairings", Who.OWNER)
 async def invite(call: Call) -> web.Response:
     body = await call.body(Invitation)
-    services, grant = call.services, body.grant()
+    services, grant = call.services, structs.replace(body.grant(), issuer=call.device.device_id)
     expires_at = services.clock() + body.ttl
     code = await services.access.make_short_code(grant, expires_at)
     # Behind a proxy without --public-url, the page that asks knows the address best.
-    origin = None if services.settings.public_url else call.request.headers.get("Origin")
-    url = f"{origin if origin and origin.startswith('https://') else services.url}/#pair={code}"
+    by_proxy = not services.settings.public_url and call.page_url.startswith("https:")
+    url = f"{call.page_url if by_proxy else services.url}/#pair={code}"
     qr_code = ["".join(map(str, row)) for row in segno.make(url, error="M").matrix]
     return answer(
         {

@@ -38,8 +38,8 @@ async def inbound(call: Call) -> web.Response:
     name = call.idempotency_key if body.message_id is None else str(body.message_id)
     sender = map(str, (body.channel, body.account_id, body.peer_id))
     frame = TurnFrame(client_msg_id=name and derived_id(*sender, name))
-    turn = services.intake.new_turn("channel", route.identity, route.conversation, frame)
-    turn.guest, turn.agent_id = route.guest, route.agent_id
+    turn = services.intake.new_turn("channel", call.device, route.conversation, frame)
+    turn.identity, turn.guest, turn.agent_id = route.identity, route.guest, route.agent_id
     turn = await services.intake.accept_text(turn, body.text)
     state, messages = await whole_reply(services, turn)
     payloads = [Payload(m.text, m.audio_url) for m in messages if not state.progress.withheld]

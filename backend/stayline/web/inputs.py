@@ -9,6 +9,7 @@ from stayline.access import Device
 from stayline.delivery.link import Link
 from stayline.errors import Refusal
 from stayline.protocol import (
+    OWNER,
     Accepted,
     AudioEnd,
     AudioStart,
@@ -18,6 +19,7 @@ from stayline.protocol import (
     Text,
     TurnFrame,
 )
+from stayline.routing import resolve_conversation
 from stayline.store.model import Source, Turn
 from stayline.turns.recording import Misplaced, Recording
 from stayline.web.services import Services
@@ -120,11 +122,17 @@ class Inputs:
 
     async def _new_turn(self, frame: TurnFrame) -> Turn:
         services, link = self._services, self._link
-        conversation = await services.access.conversation_for(
-            self._device, frame.conversation or link.conversation, frame.room
-        )
+        try:
+            conversation = await services.access.conversation_for(
+                self._device, frame.conversation or link.conversation, frame.room
+            )
+        except Refusal:
+            if frame.conversation is None and frame.room is None:
+                # Its room is closed to it now. It is told once, and then speaks in its own.
+                link.conversation = resolve_conversation(link.identity)
+            raise
         source: Source = "audio" if isinstance(frame, AudioStart) else "text"
-        return services.intake.new_turn(source, link.identity, conversation, frame, link.session_id)
+        return services.intake.new_turn(source, self._device, conversation, frame, link.session_id)
 
     async def _confirm(self, offered: Turn, accepting: Awaitable[Turn]) -> None:
         accepted = None
@@ -146,27 +154,32 @@ class Inputs:
             self._answered = True
             self._link.send(Accepted(earlier.client_msg_id, earlier.turn_id, earlier.conversation))
             return
-        recording = self._recording = Recording(services.store, services.limits, self._link, turn)
+        recording = self._recording = Recording(
+            services.store, services.allowance, self._link, turn
+        )
         await recording.start(frame, services.hearing, lambda: self._queue(recording))
 
     async def _end(self, recording: Recording, expected: int | None) -> None:
+        # An upload can outlast its sender's place in a room.
+        await self._services.access.conversation_for(self._device, recording.turn.conversation)
         if await recording.speech_has_ended():
             self._link.send(SpeechEnded(recording.turn.client_msg_id, recording.turn.conversation))
         data, listener = await recording.finish(expected)
         intake = self._services.intake
         audio = listener or await intake.decode(recording.turn, data)
         await self._confirm(recording.turn, intake.accept_audio(recording.turn, data, audio))
-        self._recording, self._answered = None, True
-        self._link.user_has_stopped()
+        self._answered = True
+        await self._drop_recording(keep=True)
 
     async def _cancel(self, frame: Cancel) -> None:
         store, link = self._services.store, self._link
-        turns = [unfinished.turn for unfinished in await store.unfinished_turns(link.identity)]
+        visible = [unfinished.turn for unfinished in await store.unfinished_turns(link.identity)]
+        turns = [turn for turn in visible if link.identity in (OWNER, turn.identity)]
         if frame.turn_id is not None:
             chosen = [turn for turn in turns if turn.turn_id == frame.turn_id]
             state = None if chosen else await store.turn(frame.turn_id)
             # Cancelling a turn that has just ended is no mistake.
-            if not chosen and (state is None or state.turn.identity != link.identity):
+            if not chosen and (state is None or link.identity not in (OWNER, state.turn.identity)):
                 raise Refusal("unknown_turn", "You have no running turn with that id.", 404)
         else:
             self._answered = True

@@ -9,7 +9,7 @@ from stayline.delivery.announcer import Announcement
 from stayline.errors import Refusal
 from stayline.ids import derived_id
 from stayline.parsing import check_text
-from stayline.protocol import OWNER, Id, Name, TurnFrame
+from stayline.protocol import Id, Name, TurnFrame
 from stayline.routing import normalize_key
 from stayline.speech.splitter import split_reply
 from stayline.web.call import Call, Routes, Who, answer
@@ -43,7 +43,9 @@ class CronRun(Struct, rename="camel"):
 async def post_message(call: Call) -> web.Response:
     announcement = await call.body(Announcement)
     check_text(announcement.text, call.services.limits.text_bytes)
-    receipt, is_new = await call.services.announcer.announce(announcement, call.idempotency_key)
+    # Two scripts may well count their keys from the same number.
+    key = call.idempotency_key and derived_id("post", call.device.device_id, call.idempotency_key)
+    receipt, is_new = await call.services.announcer.announce(announcement, key)
     return answer(receipt, 201 if is_new else 200)
 
 
@@ -64,8 +66,8 @@ async def agent_hook(call: Call) -> web.Response:
     hook = await call.body(AgentHook)
     services, key = call.services, call.idempotency_key
     conversation = await services.announcer.destination(hook.session_key, hook.turn_id)
-    frame = TurnFrame(client_msg_id=key and derived_id("hook", key))
-    turn = services.intake.new_turn("hook", OWNER, conversation, frame)
+    frame = TurnFrame(client_msg_id=key and derived_id("hook", call.device.device_id, key))
+    turn = services.intake.new_turn("hook", call.device, conversation, frame)
     turn = await services.intake.accept_text(turn, hook.message)
     return answer({"turn_id": turn.turn_id, "conversation": turn.conversation}, 202)
 

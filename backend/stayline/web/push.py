@@ -1,6 +1,5 @@
 """Routes for a browser's push subscription."""
 
-import re
 from typing import Annotated
 
 from aiohttp import web
@@ -12,8 +11,6 @@ from stayline.protocol import Name
 from stayline.web.call import Call, Routes, Who, answer
 
 routes = Routes()
-
-_ORIGIN = re.compile(r"https?://[\w.:\[\]-]{1,260}", re.ASCII)
 
 
 class Keys(Struct):
@@ -40,14 +37,13 @@ async def subscribe(call: Call) -> web.Response:
     body, services = await call.body(Subscribing), call.services
     p256dh, auth = browser_keys(body.keys.p256dh, body.keys.auth)
     await services.pusher.sender.rule.check(body.endpoint)
-    origin = call.request.headers.get("Origin", "")
     await services.pusher.subscriptions.save(
         Subscription(
             endpoint=body.endpoint,
             p256dh=p256dh,
             auth=auth,
             hide_text=body.hide_text,
-            origin=origin if _ORIGIN.fullmatch(origin) else services.url,
+            origin=call.page_url,
             device=call.device,
             saved_at=services.clock(),
         )

@@ -7,6 +7,7 @@ from stayline.access import Access
 from stayline.delivery.hub import Hub
 from stayline.protocol import Limits
 from stayline.speech.hearing import Hearing
+from stayline.turns.allowance import UploadAllowance
 from stayline.turns.parts import TurnParts
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 @dataclass(kw_only=True)
 class Services(TurnParts):
     limits: Limits
+    allowance: UploadAllowance
     access: Access
     hub: Hub
     hearing: Hearing

@@ -22,7 +22,7 @@ from stayline.protocol import (
     Reconnect,
     Seen,
 )
-from stayline.web.auth import GATE, SOCKET_PATH
+from stayline.web.auth import SOCKET_PATH
 from stayline.web.call import Call, Routes, Who
 from stayline.web.inputs import Input, Inputs, error_frame
 from stayline.web.services import Services
@@ -58,10 +58,10 @@ async def stream(call: Call) -> web.StreamResponse:
     reader = _Reader(services, device, link, wire)
     services.hub.add(link)
     try:
-        # A revocation during the handshake would have found no link to close.
-        with suppress(Refusal):
-            if not await services.access.authenticate(request.app[GATE].token_of(request) or ""):
-                link.close(CLOSE_REVOKED, "This device has been signed out.")
+        try:
+            await call.check_still_signed_in()
+        except Refusal as refusal:
+            link.close(CLOSE_REVOKED if refusal.status == 401 else CLOSE_TRY_LATER, refusal.code)
         await reader.attach(session_id or None, last_seq)
         async for message in wire.socket:
             link.quiet_beats = 0

@@ -58,7 +58,7 @@ async def chat_text(call: Call) -> web.Response:
     services = call.services
     conversation = await services.access.conversation_for(call.device, body.conversation)
     frame = TurnFrame(client_msg_id=body.client_msg_id, timezone=body.timezone)
-    turn = services.intake.new_turn("text", call.device.identity, conversation, frame)
+    turn = services.intake.new_turn("text", call.device, conversation, frame)
     return await _chat_answer(services, await services.intake.accept_text(turn, body.text))
 
 
@@ -68,7 +68,7 @@ async def chat_audio(call: Call) -> web.Response:
     services = call.services
     conversation = await services.access.conversation_for(call.device, fields.get("conversation"))
     frame = TurnFrame(client_msg_id=fields.get("client_msg_id"), timezone=fields.get("timezone"))
-    turn = services.intake.new_turn("audio", call.device.identity, conversation, frame)
+    turn = services.intake.new_turn("audio", call.device, conversation, frame)
     turn.language = fields.get("language")
     samples = await services.intake.decode(turn, file)
     return await _chat_answer(services, await services.intake.accept_audio(turn, file, samples))
