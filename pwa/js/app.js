@@ -148,9 +148,9 @@ export class App {
     this.talk.start(this.conversation, this.client.limits?.audio_seconds, this.handsFree.on);
   }
 
-  /** Silences the reply, and what is still to come of it. */
-  hush() {
-    this.player.stop(this.turns.map((turn) => turn.turn_id));
+  /** Silences the reply, and what is still to come of it. @param {string} [except] A turn. */
+  hush(except) {
+    this.player.stop(this.turns.map((turn) => turn.turn_id).filter((id) => id !== except));
   }
 
   /** Silences the reply and cancels this conversation's turns. */
@@ -221,6 +221,10 @@ export class App {
         break;
       case "speech_ended":
         if (item && item === this.talk.item) this.talk.close();
+        break;
+      case "final_transcript":
+        // A short interruption by voice can end before any partial transcript.
+        if (ours && this.handsFree.on && this.player.playing) this.hush(frame.turn_id);
         break;
       case "speech_segment":
         if (here) this.player.offer(frame, [frame], false, frame.index);

@@ -64,7 +64,8 @@ export class HandsFree {
     const now = Date.now();
     if (talk.state === "idle") {
       this.#insistUntil = 0;
-      if (wanted) app.listen();
+      // The next upload has to know whether these words interrupt.
+      if (wanted && !app.turns.some(({ said }) => said !== undefined)) app.listen();
     }
     if (wanted) this.#lastWanted = now;
     if (!item || talk.state !== "listening") return;

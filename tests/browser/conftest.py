@@ -23,6 +23,8 @@ FLAGS = [
     "--disable-breakpad",
     "--disable-dev-shm-usage",
     "--disable-extensions",
+    # Otherwise each profile draws an address bar, which costs more than the app does.
+    "--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup,SpareRendererForSitePerProcess",
     "--disable-background-timer-throttling",
     "--disable-renderer-backgrounding",
     "--password-store=basic",

@@ -91,6 +91,7 @@ async def test_history_opens_offline_and_leaves_with_its_identity(open_phone, li
     await phone.type("Mine")
     await phone.said("Mine")
     other_tab = await phone.open_tab()
+    await phone.page.bring_to_front()
     await phone.press("Settings")
     await phone.press("Sign out")
     await phone.answer("Sign out")

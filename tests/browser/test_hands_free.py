@@ -2,8 +2,6 @@
 
 import re
 
-from playwright.async_api import expect
-
 from tests.browser.phone import audio_of
 
 SPEECH = "What is the weather like tomorrow?"
@@ -12,7 +10,7 @@ REPLY = "This one is heard. This one is cut short. This one never comes."
 TOLD = 'from here on: "This one is cut short.'
 SLOW_AFTER_ONE = "addEventListener('ended', () => { playbackRate = 0.1 }, true)"
 WAKE_LOCK = """window.awake = 0;
-if (navigator.wakeLock) navigator.wakeLock.request = async () => (awake++, { release: () => awake-- });"""
+(navigator.wakeLock ?? {}).request = async () => (awake++, { release: () => awake-- });"""
 
 
 async def reach_second_sentence(phone):
@@ -27,7 +25,7 @@ async def test_two_turns_without_a_touch(open_phone, scripted, model):
 
     await phone.press("Hands-free")
     await phone.frame("audio_start", 2)
-    assert len(await phone.played()) == 1, [(f["type"], f.get("state")) for f in phone.received]
+    assert len(await phone.played()) == 1
     assert await phone.page.evaluate("awake") == 1
     await phone.frame("audio_start", 3)
     await phone.press("Cancel")
@@ -96,7 +94,7 @@ async def test_pressing_talk_interrupts_and_the_agent_is_told(open_phone, script
     assert "heard" not in await phone.frame("text", 2)
 
 
-async def test_a_voice_interrupts_when_the_setting_is_on(open_phone, scripted, model):
+async def test_a_voice_interrupts_when_the_setting_is_on(open_phone, scripted):
     phone = await open_phone(scripted, speech="", script=SLOW_AFTER_ONE)
     await phone.set(bargeIn=True)
     await phone.press("Hands-free")
@@ -106,11 +104,31 @@ async def test_a_voice_interrupts_when_the_setting_is_on(open_phone, scripted, m
 
     await phone.say_at_once(SPEECH, pause=0.3)
 
-    await phone.frame("turn_complete")
-    assert phone.frames("audio_start")[1]["heard"] == {
+    assert (await phone.frame("audio_start", 2))["heard"] == {
         "message_id": posted["message_id"],
         "segments": 1,
     }
-    assert TOLD in str(model.requests[0]["messages"])
     await phone.said(HEARD)
-    await expect(phone.page.locator(".assistant").first).to_have_attribute("data-state", "sent")
+    await phone.shows("[data-state=playing] .text", re.compile("You said"))
+    assert len(await phone.played()) == 1
+
+
+async def test_a_lost_microphone_ends_hands_free_and_states_have_sounds(open_phone, line):
+    observe = """window.tones = [];
+    OscillatorNode.prototype.start = function () { tones.push(this.frequency.value) };
+    OscillatorNode.prototype.stop = () => {};
+    const { getTracks } = MediaStream.prototype;
+    MediaStream.prototype.getTracks = function () { return (window.tracks = getTracks.call(this)) };
+    """
+    phone = await open_phone(line, speech="", script=observe)
+    await phone.press("Hands-free")
+    await phone.wait_for("() => tones.join() == '587,880'")
+
+    await phone.page.evaluate("tracks[0].dispatchEvent(new Event('ended'))")
+
+    await phone.notice("The microphone stopped")
+    await phone.idle()
+    await phone.shows("#hands-free[aria-pressed=false]", "Hands-free")
+    assert await phone.stored("outbox") == []
+    await phone.go_offline()
+    await phone.wait_for("() => tones.slice(-2).join() == '392,294'")

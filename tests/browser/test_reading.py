@@ -22,7 +22,7 @@ MARKDOWN = {
         '<table tabindex="0"><tr><th>a</th><th>b</th></tr><tr><td>1</td><td>2</td></tr></table>'
     ),
     "<img src=x onerror=alert(1)>": "<p>&lt;img src=x onerror=alert(1)&gt;</p>",
-    "[a](javascript:alert(1)) [b](JaVaScRiPt:x) [c](data:text/html,x) [d](/api/me)": "<p>a b c d</p>",
+    "[a](javascript:alert(1)) [b](JaVaScRiPt:x) [c](data:,x) [d](/api/me)": "<p>a b c d</p>",
 }
 LINKS = '![a](http://plain.test/a.png) [b](https://plain.test/"onclick="x) https://plain.test/c.'
 FLOODS = [mark * (30_000 // len(mark)) + "x" for mark in ("[", "*a ", "> ", "- ", "[a](", "`", "W")]

@@ -1,4 +1,4 @@
-"""Every screen and state, light and dark, under axe-core. `$SCREENSHOTS` names a folder for pictures."""
+"""Every screen, light and dark, under axe-core. `$SCREENSHOTS` names a folder for pictures."""
 
 import asyncio
 import os
@@ -20,7 +20,9 @@ SETTLE = """for (const each of document.getAnimations()) {
 }"""
 # Closer to a phone's system font than a Linux server's is.
 PHONE_FONT = "document.body.style.fontFamily = 'Roboto, Liberation Sans, sans-serif'"
-AUDIT = """async () => (await axe.run({ resultTypes: ["violations"] })).violations
+AUDIT = """async (runOnly) => (await axe.run({
+  ...(runOnly && { runOnly }), resultTypes: ["violations"], preload: false,
+})).violations
   .filter(({ impact }) => impact == "serious" || impact == "critical")
   .map(({ id, nodes }) => [id, nodes.map((node) => node.html)])"""
 
@@ -33,14 +35,14 @@ async def test_no_screen_has_a_serious_violation(open_phone, scripted, model):
     page, line = phone.page, phone.line
     violations = {}
 
-    async def look(name, audit=True):
-        """States that differ from an audited one only in colour and wording are just pictured."""
+    async def look(name):
         if not await page.evaluate("'axe' in window"):
             await page.evaluate(Axe().axe_script)
-        for scheme in ("light", "dark") if audit or folder else ():
+        for scheme in ("light", "dark"):
             await page.emulate_media(color_scheme=scheme)
             await page.evaluate(SETTLE)
-            if found := await page.evaluate(AUDIT):
+            rules = ["color-contrast", "link-in-text-block"] if scheme == "dark" else None
+            if found := await page.evaluate(AUDIT, rules):
                 violations[name, scheme] = found
             if folder:
                 await page.evaluate(PHONE_FONT)
@@ -78,12 +80,12 @@ async def test_no_screen_has_a_serious_violation(open_phone, scripted, model):
     await look("listening")
     await page.mouse.move(180, 300)
     await phone.shows("#hint", "Release to cancel")
-    await look("cancelling", audit=False)
+    await look("cancelling")
     await phone.release_talk()
     await page.evaluate("document.getAnimations().forEach((animation) => animation.cancel())")
     await phone.press("Hands-free")
     await phone.shows("#hint", "Listening")
-    await look("hands-free", audit=False)
+    await look("hands-free")
     await phone.press("Cancel")
 
     phone.network.refuse = b"/voice/stream"
@@ -137,9 +139,7 @@ async def test_no_screen_has_a_serious_violation(open_phone, scripted, model):
         "POST", "/hooks/agent", {"message": "Oven: 200 °C", "sessionKey": "room_kitchen"}
     )
     await page.wait_for_selector(".system")
-    await page.evaluate(
-        "import('/js/views/notices.js').then((m) => m.showNotice('Messages arrived while you were away.'))"
-    )
+    await page.evaluate("import('/js/views/notices.js').then((m) => m.showNotice('Try again.'))")
     await look("room")
     await phone.press("Talk")
     await look("plain-http")

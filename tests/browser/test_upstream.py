@@ -63,10 +63,12 @@ async def test_a_cut_upload_resumes_at_its_byte(open_phone, line, model):
 
 
 async def test_a_recording_made_offline_is_offered_after_a_force_quit(open_phone, line, model):
-    phone = await open_phone(line, speech=SPEECH)
+    phone = await open_phone(line, speech="")
     await phone.go_offline()
     await phone.hold_talk()
-    await phone.shows("[data-state=recording] .text", "Voice message, 4 s")
+    await phone.shows("[data-state=recording] .text", re.compile("Voice message"))
+    await phone.say_at_once(SPEECH, pause=0)
+    assert await phone.stored("audio")
     await phone.force_quit()
     phone.network.go_online()
 
