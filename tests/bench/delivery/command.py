@@ -7,46 +7,55 @@ import click
 import uvloop
 
 from stayline.cli.serve import allow_many_sockets
-from tests.bench.delivery import scenarios, targets
+from tests.bench.delivery import costs, scenarios, targets
 from tests.bench.report import print_table, verdict
+from tests.support.redis_server import HOW_TO_GET_IT, RedisServer
 
-SERVERS = {
-    "Stayline": targets.stayline,
+PEERS = {
     "python-socketio": partial(targets.peer, "socketio"),
     "bare aiohttp": partial(targets.peer, "bare"),
 }
-PARTS = ("rate", "memory", "resume", "history")
+PARTS = ("rate", "memory", "resume", "history", "costs")
 
 
 @click.command()
+@click.option("--store", type=click.Choice(["sqlite", "redis"]), default="sqlite")
+@click.option("--nodes", default=1, type=click.IntRange(1), help="Servers on the one Redis.")
 @click.option("--only", type=click.Choice(PARTS), multiple=True, help="Run just these parts.")
 @click.option("--seconds", default=5.0, show_default=True, help="Of each throughput round.")
 @click.option("--rounds", default=3, show_default=True)
 @click.option("--sessions", default=10_000, type=click.IntRange(2000, 50_000), show_default=True)
 @click.option("--stored", default=1_000_000, type=click.IntRange(1000), show_default=True)
-def main(only, **sizes):
+def main(store, nodes, only, **sizes):
     """Delivery beside python-socketio, which stores nothing, and bare aiohttp."""
+    if store == "sqlite" and (nodes > 1 or "costs" in only):
+        raise click.UsageError("--nodes and --only costs need --store redis.")
+    if store == "redis" and not RedisServer.program:
+        raise click.ClickException(HOW_TO_GET_IT)
     allow_many_sockets()
-    uvloop.run(_run(only or PARTS, **sizes))
+    uvloop.run(_run(store, nodes, only or PARTS, **sizes))
 
 
-async def _run(parts, seconds, rounds, sessions, stored):
-    rows = []
+async def _run(store, nodes, parts, seconds, rounds, sessions, stored):
+    stayline, rows = partial(targets.stayline, store, nodes), []
+    servers = {"Stayline": stayline, **PEERS}
     if "rate" in parts:
-        rows += await _rate(seconds, rounds)
+        rows += await _rate(servers, seconds, rounds)
     if "memory" in parts:
-        rows += await _memory(sessions)
+        rows += await _memory(servers, sessions)
     if "resume" in parts:
-        rows += await _resume(sessions, rounds)
+        rows += await _resume(stayline, sessions, rounds)
     if "history" in parts:
-        rows += await _history(stored)
+        rows += await _history(stayline, stored)
+    if "costs" in parts and store == "redis":
+        rows += await costs.run(sessions, nodes if nodes > 1 else 3)
     print_table(("Figure", "Measured", "Against", "Ratio", "Target", ""), rows)
 
 
-async def _rate(seconds, rounds):
-    results = {name: [] for name in SERVERS}
+async def _rate(servers, seconds, rounds):
+    results = {name: [] for name in servers}
     for _ in range(rounds):
-        for name, start in SERVERS.items():
+        for name, start in servers.items():
             async with start() as server:
                 results[name].append(await scenarios.throughput(server, seconds))
     rates, rows = {}, []
@@ -63,9 +72,9 @@ async def _rate(seconds, rounds):
     return [("Delivered and acked a second", *cells, *verdict(ours / theirs, at_least=1.0))]
 
 
-async def _memory(sessions):
+async def _memory(servers, sessions):
     sizes = {}
-    for name, start in SERVERS.items():
+    for name, start in servers.items():
         async with start() as server:
             sizes[name] = await scenarios.idle_memory(server, sessions)
     ours, theirs, bare = sizes.values()
@@ -73,10 +82,10 @@ async def _memory(sessions):
     return [(f"An idle session, at {sessions:,}", *cells, *verdict(ours / theirs, at_most=0.8))]
 
 
-async def _resume(sessions, rounds):
+async def _resume(stayline, sessions, rounds):
     times = {sessions: [], sessions // 10: []}
     for count in [*times] * rounds:
-        async with targets.stayline() as server:
+        async with stayline() as server:
             seconds, incomplete = await scenarios.resume_at_once(server, count)
         if incomplete:
             raise click.ClickException(f"{incomplete} of {count} sessions lost events.")
@@ -86,15 +95,15 @@ async def _resume(sessions, rounds):
     return [(f"{sessions:,} resuming at once", *cells, *verdict(many / few, at_most=12))]
 
 
-async def _history(stored):
+async def _history(stayline, stored):
     middles = []
 
-    async def fill(count, folder):
-        middles.append(await scenarios.fill_history(folder, count))
+    async def fill(count, settings):
+        middles.append(await scenarios.fill_history(settings, count))
 
     async with (
-        targets.stayline(partial(fill, stored)) as large,
-        targets.stayline(partial(fill, 1000)) as small,
+        stayline(partial(fill, stored)) as large,
+        stayline(partial(fill, 1000)) as small,
     ):
         many, few = await scenarios.step_times([large, small], middles, rounds=100)
     return [

@@ -1,6 +1,7 @@
 """What is measured."""
 
 import asyncio
+import math
 import statistics
 import time
 from collections import defaultdict
@@ -11,25 +12,28 @@ import click
 from stayline.delivery.posts import agent_post
 from stayline.ids import new_id
 from stayline.protocol import Segment
-from stayline.settings import Settings
 from stayline.store import open_store
 from tests.bench.delivery.targets import CONVERSATIONS, hang_up
 from tests.bench.delivery.wire import Poster
-from tests.bench.report import memory_kib
 
 TEXT = "Your parcel is out for delivery, and should be with you between two and four."
 PENDING = 5
 
 
-class _Lane:
+class Lane:
     """One busy session: its next message is posted when the last is answered and has arrived."""
 
     def __init__(self, token, conversation, socket):
         self.poster = Poster(token, {"text": TEXT, "conversation": conversation}, self._answered)
         self.delivered = self.stored = 0
-        self.stopping = False
-        self.stopped = asyncio.get_running_loop().create_future()
         socket.on_message = self._arrived
+
+    def send(self, count):
+        """Resolves once that many more have arrived, or `left` has been set to 0."""
+        self.left = count
+        self.stopped = asyncio.get_running_loop().create_future()
+        self._go_on()
+        return self.stopped
 
     def _answered(self, stored):
         if not stored:
@@ -43,15 +47,17 @@ class _Lane:
 
     def _go_on(self):
         if self.stored == self.delivered:
-            self.stopped.set_result(None) if self.stopping else self.poster.post()
+            self.left -= 1
+            self.stopped.set_result(None) if self.left < 0 else self.poster.post()
 
 
 async def throughput(server, seconds):
     """Messages a second, the share of a core that the generator used, and the total."""
     sockets = await asyncio.gather(*map(server.open, CONVERSATIONS))
-    lanes = [_Lane(server.token, *pair) for pair in zip(CONVERSATIONS, sockets, strict=True)]
+    lanes = [Lane(server.token, *pair) for pair in zip(CONVERSATIONS, sockets, strict=True)]
     for lane in lanes:
-        (await lane.poster.connect(server.port)).post()
+        await lane.poster.connect(server.port)
+        lane.send(math.inf)
 
     def sample():
         return sum(lane.delivered for lane in lanes), time.perf_counter(), time.process_time()
@@ -61,7 +67,7 @@ async def throughput(server, seconds):
     await asyncio.sleep(seconds)
     messages, elapsed, used = (now - then for now, then in zip(sample(), start, strict=True))
     for lane in lanes:
-        lane.stopping = True
+        lane.left = 0
     await asyncio.wait_for(asyncio.gather(*(lane.stopped for lane in lanes)), 30)
     await asyncio.sleep(0.5)
     total = sample()[0]
@@ -81,10 +87,10 @@ async def _open_sessions(server, count):
 async def idle_memory(server, count):
     """KiB a session. The first 200 are left out, as they bring one-off allocations."""
     first = await _open_sessions(server, 1)
-    before = memory_kib(server.process.pid)
+    before = server.memory_kib()
     sockets = await _open_sessions(server, count)
     await asyncio.sleep(2)
-    grown = memory_kib(server.process.pid) - before
+    grown = server.memory_kib() - before
     if any(socket.lost for socket in sockets):
         raise click.ClickException("An idle session was closed.")
     hang_up(first + sockets)
@@ -95,7 +101,7 @@ async def resume_at_once(server, count):
     """Seconds until every session has its pending events, and how many sessions lack any."""
     sockets = await _open_sessions(server, count)
     hang_up(sockets)
-    while (await server.call("GET", "/api/status"))["sockets"]:
+    while await server.has_sockets():
         await asyncio.sleep(0.1)
     posted = defaultdict(list)
     for key in CONVERSATIONS * PENDING:
@@ -111,10 +117,10 @@ async def resume_at_once(server, count):
     return elapsed, incomplete
 
 
-async def fill_history(folder, count):
+async def fill_history(settings, count):
     """Through the store's own publish step. Half go to the first conversation, which is the one
     that is measured. Returns the id of a message from its middle."""
-    store = await open_store(Settings(data_dir=folder), time.time, serving=True)
+    store = await open_store(settings, time.time, serving=True)
     keys = cycle(key for other in CONVERSATIONS[1:] for key in (CONVERSATIONS[0], other))
     url = f"/audio/{new_id()}/{'0' * 24}/all.mp3"
     for done in range(0, count, 500):
