@@ -2,7 +2,7 @@
 
 /** @import {Bytes} from "./outbox.js" */
 
-const SAMPLE_RATE = 16_000;
+export const SAMPLE_RATE = 16_000;
 export const CHUNKS_A_SECOND = 10;
 // No samples for this long: the audio clock has stopped.
 const STALLED_AFTER = 5000;
@@ -38,15 +38,6 @@ export async function prepare() {
   ready = fresh;
   fresh.suspend();
 }
-
-/**
- * Turns one upload's chunks into its bytes. Nothing else in the app knows their format.
- * @param {(bytes: Bytes) => void} onBytes
- */
-export const encoder = (onBytes) => ({
-  format: { format: "pcm16", sample_rate: SAMPLE_RATE },
-  write: onBytes,
-});
 
 /** @param {string} type */
 function setAudioSession(type) {

@@ -30,7 +30,9 @@ export class Sender {
 
   /** Whether the socket has been given all but the last moment of the recording. */
   get caughtUp() {
-    return this.#flight !== null && this.#flight.item.bytes - this.#flight.sent < FRAME_BYTES;
+    if (!this.#flight) return false;
+    const { item, sent } = this.#flight;
+    return item.seconds * (1 - sent / item.bytes) < 2;
   }
 
   /** Starts the upload in hand anew. */

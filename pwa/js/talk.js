@@ -1,7 +1,8 @@
 // One utterance at a time, from the microphone into the outbox.
 
+import { encoder } from "./encoder.js";
 import { worthKeeping } from "./outbox.js";
-import { CHUNKS_A_SECOND, encoder, record } from "./recorder.js";
+import { CHUNKS_A_SECOND, record } from "./recorder.js";
 
 /** @import {Bytes, Item, Outbox} from "./outbox.js" */
 
@@ -22,6 +23,7 @@ export class Talk {
   renew = () => {};
   #abort = new AbortController();
   #tail = 0;
+  #flush = async () => {};
   #outbox;
   #events;
 
@@ -42,7 +44,11 @@ export class Talk {
     /** @type {(samples: Bytes) => void} */
     let write;
     const begin = () => {
-      const encoding = encoder((bytes) => this.#outbox.update(item, {}, bytes));
+      const encoding = encoder(
+        (bytes) => this.#outbox.update(item, {}, bytes),
+        () => this.item === item && this.#fail("The recording broke off. Try again."),
+      );
+      this.#flush = encoding.end;
       const item = this.#outbox.add({ kind: "audio", conversation, auto, format: encoding.format });
       let chunks = 0;
       write = (samples) => {
@@ -55,6 +61,7 @@ export class Talk {
     this.close();
     this.renew = () => {
       if (this.item) this.#outbox.remove(this.item.id);
+      this.#flush();
       begin();
       for (const samples of recent) write(samples);
     };
@@ -75,6 +82,7 @@ export class Talk {
         if (this.state === "opening") this.#enter("listening");
         if (recent.push(samples) > OVERLAP_SECONDS * CHUNKS_A_SECOND) recent.shift();
         write(samples);
+        this.#events.onChange();
         if (document.hidden) this.interrupt();
       },
       (message) => this.#fail(message),
@@ -106,8 +114,12 @@ export class Talk {
   close(changes) {
     clearTimeout(this.#tail);
     this.#abort.abort();
-    if (this.item) this.#outbox.update(this.item, { ...changes, recording: false });
+    const { item } = this;
     this.item = null;
+    if (item) {
+      this.#flush().then(() => this.#outbox.update(item, { recording: false }));
+      if (changes) this.#outbox.update(item, changes);
+    }
     this.level = 0;
     this.#enter("idle");
   }

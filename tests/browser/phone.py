@@ -23,7 +23,8 @@ class Tab:
         self.page = page
         self.sent = []
         self.received = []
-        self.audio_bytes = 0
+        self.audio_seconds = 0
+        self._unparsed = b""
         self._news = asyncio.Event()
         page.on("websocket", self._watch)
 
@@ -33,10 +34,20 @@ class Tab:
 
     def _note(self, frames, frame):
         if isinstance(frame, bytes):
-            self.audio_bytes += len(frame)
+            self._note_audio(frame)
         else:
             frames.append(json.loads(frame))
         self._news.set()
+
+    def _note_audio(self, frame):
+        if self.frames("audio_start")[-1]["format"] == "pcm16":
+            self.audio_seconds += len(frame) / 32_000
+            return
+        data = self._unparsed + frame
+        while len(data) >= (end := 2 + int.from_bytes(data[:2])):
+            self.audio_seconds += 0.02
+            data = data[end:]
+        self._unparsed = data
 
     def frames(self, type):
         return [frame for frame in self.sent + self.received if frame["type"] == type]

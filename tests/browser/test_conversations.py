@@ -129,8 +129,8 @@ async def test_a_proactive_message_waits_until_the_user_has_spoken(open_phone, s
     await phone.hold_talk()
     await phone.frame("partial_transcript")
     await phone.line.post("The oven is hot.")
-    before = phone.audio_bytes
-    await phone.until(lambda: phone.audio_bytes > before + 16_000)
+    before = phone.audio_seconds
+    await phone.until(lambda: phone.audio_seconds > before + 0.5)
     assert await phone.played("playing") == []
 
     await phone.release_talk()

@@ -45,10 +45,10 @@ async def test_silence_is_dropped_and_speech_is_not_even_offline(open_phone, ser
     await phone.press("Hands-free")
     await phone.frame("audio_start")
     while len(phone.frames("audio_start")) < 3:
-        goal = phone.audio_bytes + 48_000
+        goal = phone.audio_seconds + 1.5
         await phone.page.evaluate("feed(Array(24_000).fill(0))")
-        await phone.until(lambda: phone.audio_bytes >= goal)  # noqa: B023
-    assert phone.audio_bytes > 90 * 32_000
+        await phone.until(lambda: phone.audio_seconds >= goal)  # noqa: B023
+    assert phone.audio_seconds > 90
     assert len(await phone.stored("audio")) < 300
     await phone.shows(".message, .notice", [])
     await phone.say_at_once(SPEECH)

@@ -65,7 +65,7 @@ async def test_an_update_waits_for_a_recording_and_loses_neither_it_nor_the_draf
     await phone.wait_for(CONTROLLED)
     await phone.page.fill("#text", "Half a thought")
     await phone.hold_talk()
-    await phone.until(lambda: phone.audio_bytes > 0)
+    await phone.until(lambda: phone.audio_seconds > 0)
 
     release()
     await line.restart()
@@ -77,7 +77,7 @@ async def test_an_update_waits_for_a_recording_and_loses_neither_it_nor_the_draf
         })"""
     )
     assert "Second" not in await phone.page.evaluate(worklet)
-    await phone.until(lambda: phone.audio_bytes > 2 * 32_000 and phone.frames("session_restored"))
+    await phone.until(lambda: phone.audio_seconds > 2 and phone.frames("session_restored"))
     assert await phone.page.evaluate("window.second") is None
 
     await phone.release_talk()

@@ -2,7 +2,11 @@
 
 import re
 
+import numpy as np
+import pytest
 from playwright.async_api import expect
+
+from tests.support.audio import say
 
 SPEECH = "What is the weather like tomorrow?"
 # The browser processes the sound a little differently each time, so small words can vary.
@@ -46,10 +50,14 @@ async def test_a_lost_accepted_makes_one_turn_even_in_a_new_session(open_phone, 
     assert await phone.stored("outbox") == []
 
 
-async def test_a_cut_upload_resumes_at_its_byte(open_phone, line, model):
-    phone = await open_phone(line, speech=SPEECH)
+@pytest.mark.parametrize(
+    ("format", "script"),
+    [("opus", ""), ("pcm16", "delete window.AudioEncoder")],
+)
+async def test_a_cut_upload_resumes_at_its_byte(open_phone, line, model, format, script):
+    phone = await open_phone(line, speech=SPEECH, script=script)
     await phone.hold_talk()
-    await phone.until(lambda: phone.audio_bytes > 32_000)
+    await phone.until(lambda: phone.audio_seconds > 1)
     phone.network.cut()
     held = (await phone.frame("session_restored"))["upload"]["bytes"]
     await phone.shows("[data-state=recording] .text", HEARD)
@@ -58,8 +66,29 @@ async def test_a_cut_upload_resumes_at_its_byte(open_phone, line, model):
     await phone.said(HEARD)
     await model.wait_for_requests(1)
     assert held > 0
-    assert [frame["offset"] for frame in phone.frames("audio_start")] == [0, held]
+    starts = [(frame["format"], frame["offset"]) for frame in phone.frames("audio_start")]
+    assert starts == [(format, 0), (format, held)]
     assert len(model.prompts) == 1
+
+
+async def test_opus_holds_all_of_the_speech_in_at_most_40_kilobits_a_second(open_phone, line):
+    phone = await open_phone(line)
+    samples = np.tile(say(SPEECH), 4)[:80_000]
+    encoded = await phone.page.evaluate(
+        """async (samples) => {
+          const bytes = [];
+          const encoding = (await import("/js/encoder.js")).encoder((some) => bytes.push(...some));
+          for (let at = 0; at < samples.length; at += 1600) {
+            encoding.write(new Uint8Array(Int16Array.from(samples.slice(at, at + 1600)).buffer));
+          }
+          await encoding.end();
+          return bytes;
+        }""",
+        (samples * 32767).astype(int).tolist(),
+    )
+    decoded = await line.services.hearing.decode(bytes(encoded), "opus", max_seconds=10)
+    assert len(samples) <= len(decoded) <= len(samples) + 640
+    assert len(encoded) * 8 / 5 <= 40_000
 
 
 async def test_a_recording_made_offline_is_offered_after_a_force_quit(open_phone, line, model):

@@ -102,7 +102,7 @@ class Gate:
             self._failures.forgive(address)
             self._all_guesses.forgive("")
             return paired
-        cure = "Run `./run.sh pair` on the server for a new one."
+        cure = "For a new one, run ./run.sh pair on the server."
         raise Refusal("bad_code", f"That code is wrong, used or expired. {cure}", 401)
 
     def _token_of(self, request: web.Request) -> str | None:
