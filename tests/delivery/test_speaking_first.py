@@ -6,6 +6,13 @@ from datetime import UTC, datetime
 import pytest
 
 
+async def test_a_marker_in_posted_text_starts_a_new_message(line):
+    phone = await line.connect()
+    receipt = await line.post("One.<!-- MORE -->Two.")
+    await phone.until("server_message", text="One.", more_coming=True, **receipt)
+    await phone.until("server_message", text="Two.", more_coming=False, reason="proactive")
+
+
 async def test_a_scheduled_message_survives_a_restart_and_fires_once(line):
     due = datetime.fromtimestamp(line.clock() + 600, UTC).isoformat()
     receipt = await line.post("Oven", deliver_at=due)

@@ -1,6 +1,7 @@
 """Messages that the server sends outside a reply, now or at a set time."""
 
 import asyncio
+import re
 from collections.abc import Callable
 from datetime import datetime
 
@@ -14,7 +15,7 @@ from stayline.errors import Refusal
 from stayline.ids import derived_id, new_id
 from stayline.protocol import OWNER, Id, Name, Reason
 from stayline.routing import MAIN, normalize_key
-from stayline.speech.splitter import spoken_segments
+from stayline.speech.splitter import split_reply, spoken_segments
 from stayline.store.base import Store
 from stayline.store.model import REMEMBER_SECONDS, Post, Record
 
@@ -23,6 +24,7 @@ _FURTHEST_SECONDS = 10 * 366 * 24 * 3600
 # If the server that took a due message dies, another takes it after this long.
 _HOLD_SECONDS = 5
 _DUE_BATCH = 200
+_MORE = re.compile(r"<!--\s*more\s*-->", re.IGNORECASE)
 
 
 class Announcement(Struct, kw_only=True):
@@ -102,8 +104,7 @@ class Announcer:
         )
         receipt = Receipt(message.message_id, message.conversation, message.deliver_at)
         if message.deliver_at is None:
-            posts = [await self._post(message)]
-            records = await self._pushes(posts[0])
+            posts, records = await self._compose(message)
             receipt.withheld = posts[0].event is None
         else:
             posts, records = [], [message.record()]
@@ -127,13 +128,12 @@ class Announcer:
 
     async def publish_due(self) -> None:
         while due := await self._store.claim_due(_SCHEDULED, _HOLD_SECONDS, _DUE_BATCH):
-            posts = [await self._post(_decode(record)) for record in due]
-            pushes = [await self._pushes(post) for post in posts]
+            composed = [await self._compose(_decode(record)) for record in due]
             # Taking the record is part of the same step, so that each fires once.
             await asyncio.gather(
                 *(
-                    self._store.publish([post], records=jobs, taking=(_SCHEDULED, record.key))
-                    for post, jobs, record in zip(posts, pushes, due, strict=True)
+                    self._store.publish(posts, records=jobs, taking=(_SCHEDULED, record.key))
+                    for (posts, jobs), record in zip(composed, due, strict=True)
                 )
             )
 
@@ -151,21 +151,26 @@ class Announcer:
             )
         return when if when > self._clock() else None
 
-    async def _pushes(self, post: Post) -> list[Record]:
-        return await self._pusher.jobs_for([post]) if self._pusher else []
-
-    async def _post(self, message: Message) -> Post:
-        sentences = spoken_segments(message.text) if message.speak else []
-        post = agent_post(
-            message_id=message.message_id,
-            conversation=message.conversation,
-            ts=self._clock(),
-            turn_id=message.turn_id,
-            text=message.text,
-            audio=self._urls.of(message.message_id, sentences),
-            reason=message.reason,
-        )
-        return post if await self._policy.allows(message.conversation) else history_only(post)
+    async def _compose(self, message: Message) -> tuple[list[Post], list[Record]]:
+        """Its posts, of which the first has its id, and the push jobs to store with them."""
+        texts = (_MORE.search(message.text) and split_reply(message.text)) or [message.text]
+        posts = []
+        for number, text in enumerate(texts, start=1):
+            message_id = new_id() if posts else message.message_id
+            post = agent_post(
+                message_id=message_id,
+                conversation=message.conversation,
+                ts=self._clock(),
+                turn_id=message.turn_id,
+                text=text,
+                audio=self._urls.of(message_id, spoken_segments(text) if message.speak else []),
+                reason=message.reason,
+                more_coming=number < len(texts),
+            )
+            posts.append(post)
+        if not await self._policy.allows(message.conversation):
+            return [history_only(post) for post in posts], []
+        return posts, await self._pusher.jobs_for(posts) if self._pusher else []
 
 
 def _decode(record: Record) -> Message:
