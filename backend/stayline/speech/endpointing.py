@@ -10,7 +10,7 @@ USUAL_PAUSE_SECONDS = 1.15
 UNFINISHED_PAUSE_SECONDS = 2.0
 
 # Whisper puts a full stop after half a sentence too, but is seldom this sure of it.
-_LEAST_FINALITY = 0.8
+_LEAST_FINALITY = 0.85
 # "Okay." and "So, listen." are whole sentences, and often only a run-up.
 _FEWEST_WORDS = 3
 

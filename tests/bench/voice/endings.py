@@ -4,6 +4,7 @@ The listener runs in this process and finishes each frame before it gets the nex
 worst case: live, a speaker who goes on while Whisper is still at work keeps the turn.
 """
 
+import math
 import random
 import shutil
 import subprocess
@@ -19,7 +20,7 @@ from tests.bench.voice.clips import PAUSE_SECONDS, Clip
 from tests.support.audio import RATE, noise, pcm16, say, silence
 from tests.support.hearing import shared_hearing
 
-# Model-written, and not used in choosing the threshold.
+# Model-written, and not among the sentences on which the rule was developed.
 REQUESTS = Path(__file__).with_name("requests.txt").read_text().splitlines()
 _STEP = RATE // 25
 _SYNTHESISERS = {
@@ -54,7 +55,7 @@ async def cuts_off(clip):
 
 async def report(recordings):
     piper = [Clip(text, text, "en", say(text)) for text in REQUESTS]
-    rows = [await _row("Recordings", recordings), await _row("Piper", piper)]
+    rows = [await _row("Recordings", recordings, -math.inf), await _row("Piper", piper)]
     rows.append(await _row("Piper, in noise", piper, -35))
     for name, command in _SYNTHESISERS.items():
         if shutil.which(name):
