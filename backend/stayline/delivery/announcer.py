@@ -154,7 +154,7 @@ class Announcer:
     async def _compose(self, message: Message) -> tuple[list[Post], list[Record]]:
         """Its posts, of which the first has its id, and the push jobs to store with them."""
         texts = (_MORE.search(message.text) and split_reply(message.text)) or [message.text]
-        posts = []
+        posts: list[Post] = []
         for number, text in enumerate(texts, start=1):
             message_id = new_id() if posts else message.message_id
             post = agent_post(
