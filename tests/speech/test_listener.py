@@ -104,10 +104,12 @@ async def test_a_pause_for_thought_does_not_end_the_turn():
     assert await upload.words() == words("Remind me tomorrow to buy some milk")
 
 
-async def test_a_plainly_finished_question_ends_within_half_a_second():
+async def test_a_plainly_finished_question_ends_after_more_than_a_breath():
     upload = Upload(auto_end=True)
     await upload.send(spoken(QUESTION))
-    await upload.send(pause(0.5), step=1280)
+    await upload.send(pause(0.35), step=1280)
+    assert upload.ends == []
+    await upload.send(pause(0.3), step=1280)
     assert len(upload.ends) == 1
     assert await upload.words() == words(QUESTION)
 

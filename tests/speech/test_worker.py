@@ -60,3 +60,14 @@ def test_closing_cancels_what_waits(busy):
     job = worker.submit(str, Urgency.FINAL)
     worker.close()
     assert job.result.cancelled()
+
+
+def test_with_two_lanes_a_final_runs_beside_a_partial_and_a_second_partial_waits():
+    worker, started, release = Worker(lanes=2), threading.Event(), threading.Event()
+    worker.submit(lambda: (started.set(), release.wait()), Urgency.PARTIAL)
+    started.wait()
+    second = worker.submit(release.is_set, Urgency.PARTIAL)
+    assert worker.submit(release.is_set, Urgency.FINAL).result.result() is False
+    release.set()
+    assert second.result.result() is True
+    worker.close()

@@ -4,7 +4,8 @@ import re
 
 from stayline.speech.recognizer import AUTO, Recognized
 
-FINISHED_PAUSE_SECONDS = 0.29
+# Fluent speakers draw breath for up to 0.4 s, also after words that could end a sentence.
+FINISHED_PAUSE_SECONDS = 0.48
 # A 700 ms pause for thought, on top of the gap that words have between them anyway.
 USUAL_PAUSE_SECONDS = 1.15
 UNFINISHED_PAUSE_SECONDS = 2.0

@@ -44,7 +44,7 @@ class Hearing:
         second_of_silence = np.zeros(RATE, np.float32)
         ActivityDetector().push(second_of_silence + np.float32(0.01))
         self._recognizer.draft(second_of_silence, self._language)
-        self._worker = Worker()
+        self._worker = Worker(self._recognizer.lanes)
 
     async def decode(
         self, data: bytes, format: str | None, sample_rate: int = RATE, *, max_seconds: float

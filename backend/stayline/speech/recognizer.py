@@ -1,6 +1,7 @@
 """Whisper, for pieces of speech shorter than its 30 s window. Everything here blocks."""
 
 import math
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from stayline.speech.decoding import RATE, Samples
 AUTO = "auto"
 
 _BEAM = 5
+_LANES = 2
 _PEAK = 0.25
 _FULL_WINDOW_SECONDS = 30
 # Encoding padding is most of Whisper's work, but with too little of it Whisper repeats itself.
@@ -52,8 +54,13 @@ class _Pass(NamedTuple):
 class Recognizer:
     def __init__(self, folder: Path, *, short_window: bool) -> None:
         """`short_window` is for models on which that shortcut has been measured."""
+        # A tiny model's steps are too small to share: two threads decode at half the speed of
+        # one. It gets one thread a job instead, and two jobs at once. 0 is the library's choice.
+        threads, self.lanes = (1, min(_LANES, os.cpu_count() or 1)) if short_window else (0, 1)
         try:
-            self._whisper = WhisperModel(str(folder), device="cpu", compute_type="int8")
+            self._whisper = WhisperModel(
+                str(folder), "cpu", compute_type="int8", cpu_threads=threads, num_workers=self.lanes
+            )
         except Exception as error:  # The tokenizer library raises plain Exception.
             cause = str(error).partition("\n")[0]
             raise SetupError(
