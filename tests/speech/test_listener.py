@@ -3,7 +3,7 @@ import asyncio
 import pytest
 
 from stayline.errors import Refusal
-from stayline.speech.endpointing import closing_pause_seconds, sounds_finished
+from stayline.speech.endpointing import closing_pause_seconds, early_pause_seconds
 from stayline.speech.recognizer import Recognized, Recognizer
 from tests.support.audio import RATE, at_peak, encode, noise, pcm16, resample, say, silence
 from tests.support.hearing import shared_hearing
@@ -107,9 +107,10 @@ async def test_a_pause_for_thought_does_not_end_the_turn():
 async def test_a_plainly_finished_question_ends_after_more_than_a_breath():
     upload = Upload(auto_end=True)
     await upload.send(spoken(QUESTION))
-    await upload.send(pause(0.35), step=1280)
+    # Piper's speech ends in a little silence of its own.
+    await upload.send(pause(0.2), step=1280)
     assert upload.ends == []
-    await upload.send(pause(0.3), step=1280)
+    await upload.send(pause(0.35), step=1280)
     assert len(upload.ends) == 1
     assert await upload.words() == words(QUESTION)
 
@@ -139,16 +140,17 @@ async def test_a_speaker_who_goes_on_while_whisper_works_keeps_the_turn(monkeypa
 
 
 @pytest.mark.parametrize(
-    ("text", "finality", "finished"),
+    ("text", "finality", "seconds"),
     [
-        ("Turn it off.", 0.9, True),
-        ("Turn it off.", 0.7, False),
-        ("What is it going to?", 0.99, False),
-        ("So, listen.", 0.99, False),
+        ("Turn it off.", 0.9, 0.48),
+        ("Turn it off.", 0.7, 0.83),
+        ("Turn it off.", 0.5, None),
+        ("What is it going to?", 0.99, None),
+        ("So, listen.", 0.99, None),
     ],
 )
-def test_what_counts_as_finished(text, finality, finished):
-    assert sounds_finished(Recognized(text, finality), "en") is finished
+def test_what_counts_as_finished(text, finality, seconds):
+    assert early_pause_seconds(Recognized(text, finality), "en") == seconds
 
 
 async def test_words_that_lead_on_earn_a_longer_pause():

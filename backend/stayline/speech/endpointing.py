@@ -6,12 +6,15 @@ from stayline.speech.recognizer import AUTO, Recognized
 
 # Fluent speakers draw breath for up to 0.4 s, also after words that could end a sentence.
 FINISHED_PAUSE_SECONDS = 0.48
-# A 700 ms pause for thought, on top of the gap that words have between them anyway.
+# Just outlasts a 700 ms pause for thought.
+LIKELY_FINISHED_PAUSE_SECONDS = 0.83
+# The same on top of a breath.
 USUAL_PAUSE_SECONDS = 1.15
 UNFINISHED_PAUSE_SECONDS = 2.0
 
 # Whisper puts a full stop after half a sentence too, but is seldom this sure of it.
-_LEAST_FINALITY = 0.85
+_SURE_FINALITY = 0.85
+_LIKELY_FINALITY = 0.6
 # "Okay." and "So, listen." are whole sentences, and often only a run-up.
 _FEWEST_WORDS = 3
 
@@ -27,15 +30,18 @@ _LEADS_ON = {
 }
 
 
-def sounds_finished(heard: Recognized, language: str) -> bool:
-    """Whether the evidence is good enough to end the turn at the first short pause."""
+def early_pause_seconds(heard: Recognized, language: str) -> float | None:
+    """A pause shorter than the usual one, if the evidence that the speaker is done allows it."""
     # Without its mark, because Whisper also writes "What is the weather going to?"
     words = heard.text.rstrip(".?!")
-    return (
-        heard.finality >= _LEAST_FINALITY
-        and len(words.split()) >= _FEWEST_WORDS
-        and closing_pause_seconds(words, language) == USUAL_PAUSE_SECONDS
-    )
+    if (
+        heard.finality < _LIKELY_FINALITY
+        or len(words.split()) < _FEWEST_WORDS
+        or closing_pause_seconds(words, language) > USUAL_PAUSE_SECONDS
+    ):
+        return None
+    sure = heard.finality >= _SURE_FINALITY
+    return FINISHED_PAUSE_SECONDS if sure else LIKELY_FINISHED_PAUSE_SECONDS
 
 
 def closing_pause_seconds(text: str, language: str) -> float:

@@ -12,7 +12,7 @@ from stayline.speech.endpointing import (
     FINISHED_PAUSE_SECONDS,
     USUAL_PAUSE_SECONDS,
     closing_pause_seconds,
-    sounds_finished,
+    early_pause_seconds,
 )
 from stayline.speech.transcription import Transcription
 
@@ -158,7 +158,8 @@ class Listener:
         if not (self._auto_end and paused) or utterance.may_be_speaking:
             return False
         heard = await self._transcription.final_if_quick()
-        return heard is not None and sounds_finished(heard, self._transcription.language)
+        needed = heard and early_pause_seconds(heard, self._transcription.language)
+        return needed is not None and utterance.pause >= frames_in(needed)
 
     def _end(self) -> None:
         self.ended_at = self._stream.position(self._utterance.end * FRAME)
