@@ -1,6 +1,7 @@
 """What is measured."""
 
 import asyncio
+import gc
 import math
 import statistics
 import time
@@ -106,9 +107,11 @@ async def resume_at_once(server, count):
     posted = defaultdict(list)
     for key in CONVERSATIONS * PENDING:
         posted[key].append((await server.post(TEXT, conversation=key))["message_id"])
+    gc.disable()  # This process's own collections would be timed as the server's.
     start = time.perf_counter()
     resumed = await asyncio.gather(*map(server.reopen, sockets))
     elapsed = time.perf_counter() - start
+    gc.enable()
     hang_up(resumed)
     incomplete = sum(
         [event["message_id"] for event in socket.hello.get("pending_messages", ())] != posted[key]
