@@ -36,17 +36,16 @@ def publish(tx: Transaction, publications: list[Publication]) -> list[bool]:
 
 
 def add_posts(tx: Transaction, posts: Sequence[Post]) -> None:
-    for post in posts:
-        if message := post.message:
-            tx.execute(
-                """INSERT INTO conversations VALUES (?1, NULL, ?2, ?2, ?3)
-                   ON CONFLICT DO UPDATE SET updated_at = ?2, replies = replies + ?3""",
-                (post.conversation, tx.now, message.role == "assistant"),
-            )
-            tx.execute(
-                "INSERT INTO messages (message_id, conversation, body) VALUES (?, ?, ?)",
-                (message.message_id, post.conversation, json.encode(message)),
-            )
+    messages = [(post.conversation, post.message) for post in posts if post.message]
+    tx.execute_many(
+        """INSERT INTO conversations VALUES (?, NULL, ?, ?, ?) ON CONFLICT DO UPDATE
+           SET updated_at = excluded.updated_at, replies = replies + excluded.replies""",
+        [(key, tx.now, tx.now, int(message.role == "assistant")) for key, message in messages],
+    )
+    tx.execute_many(
+        "INSERT INTO messages (message_id, conversation, body) VALUES (?, ?, ?)",
+        [(message.message_id, key, json.encode(message)) for key, message in messages],
+    )
     queues.enqueue(tx, [post.event for post in posts if post.event])
 
 

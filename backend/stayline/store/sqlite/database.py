@@ -30,6 +30,7 @@ class Transaction:
 
     def __init__(self, connection: sqlite3.Connection, now: float, retention: Retention) -> None:
         self.execute = connection.execute
+        self.execute_many = connection.executemany
         self.now = now
         self.retention = retention
         self.notices: list[Notice] = []
@@ -81,6 +82,8 @@ def _connect(path: Path) -> sqlite3.Connection:
         refuse_newer(connection, path)
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA synchronous = FULL")
+        # Busy pages are rewritten by every commit. A longer log copies them back less often.
+        connection.execute("PRAGMA wal_autocheckpoint = 8000")
         connection.execute("PRAGMA temp_store = MEMORY")
         migrate(connection, path)
     except BaseException:

@@ -10,27 +10,37 @@ from stayline.store.sqlite.database import Transaction
 
 # (session_id, through, message_id)
 Ack = tuple[str, int, str | None]
+_SESSION = "(SELECT id FROM sessions WHERE session_id = ?)"
 
 
 def enqueue(tx: Transaction, events: Sequence[Event]) -> None:
+    if not events:
+        return
+    # Expired sessions too, until swept: a corrected clock or a longer TTL can revive one.
+    columns = "SELECT id, session_id, last_seq FROM sessions"
+    owners = tx.execute(f"{columns} WHERE identity = ?", (OWNER,)).fetchall()
+    of_members = f"{columns} JOIN members USING (identity) WHERE members.conversation = ?"
+    audiences = {
+        key: owners + tx.execute(of_members, (key,)).fetchall()
+        for key in {event.conversation for event in events}
+    }
+    last_seqs: dict[int, int] = {}
+    rows = []
     for event in events:
-        body = json.encode(event)
-        # Expired sessions too, until swept: a corrected clock or a longer TTL can revive one.
-        sessions = tx.execute(
-            """UPDATE sessions SET last_seq = last_seq + 1
-               WHERE identity IN (
-                       SELECT ? UNION SELECT identity FROM members WHERE conversation = ?)
-               RETURNING id, session_id, last_seq""",
-            (OWNER, event.conversation),
-        ).fetchall()
-        for row_id, _, seq in sessions:
-            tx.execute(
-                "INSERT INTO queue VALUES (?, ?, ?, ?, ?)",
-                (row_id, seq, event.message_id, tx.now, body),
-            )
-            if seq > tx.retention.queue_events:
-                _drop_as_missed(tx, row_id, seq - tx.retention.queue_events)
-        tx.notices.append(Queued(body, [(session_id, seq) for _, session_id, seq in sessions]))
+        notice = Queued(json.encode(event), [])
+        for row_id, session_id, stored_seq in audiences[event.conversation]:
+            seq = last_seqs[row_id] = last_seqs.get(row_id, stored_seq) + 1
+            rows.append((row_id, seq, event.message_id, tx.now, notice.event))
+            notice.targets.append((session_id, seq))
+        tx.notices.append(notice)
+    tx.execute_many("INSERT INTO queue VALUES (?, ?, ?, ?, ?)", rows)
+    tx.execute_many(
+        "UPDATE sessions SET last_seq = ? WHERE id = ?",
+        [(seq, id) for id, seq in last_seqs.items()],
+    )
+    for row_id, seq in last_seqs.items():
+        if seq > tx.retention.queue_events:
+            _drop_as_missed(tx, row_id, seq - tx.retention.queue_events)
 
 
 def _drop_as_missed(tx: Transaction, row_id: int, through: int) -> None:
@@ -56,27 +66,23 @@ def drop_aged(tx: Transaction, row_id: int | None = None) -> None:
 
 
 def ack(tx: Transaction, acks: list[Ack]) -> list[None]:
-    for session_id, through, message_id in acks:
-        row_id = tx.value("SELECT id FROM sessions WHERE session_id = ?", session_id)
-        if through:
-            ack_through(tx, row_id, through)
-        if message_id is not None:
-            # Acks mostly come in order, so the search ends at the queue's first event.
-            tx.execute(
-                """DELETE FROM queue WHERE rowid = (
-                       SELECT rowid FROM queue WHERE session = ? AND message_id = ?
-                       ORDER BY seq LIMIT 1)""",
-                (row_id, message_id),
-            )
+    ack_through(tx, [(session_id, through) for session_id, through, _ in acks if through])
+    # Acks mostly come in order, so the search ends at the queue's first event.
+    tx.execute_many(
+        f"""DELETE FROM queue WHERE rowid = (
+                SELECT rowid FROM queue WHERE session = {_SESSION} AND message_id = ?
+                ORDER BY seq LIMIT 1)""",
+        [(session_id, message_id) for session_id, _, message_id in acks if message_id is not None],
+    )
     return [None] * len(acks)
 
 
-def ack_through(tx: Transaction, row_id: int, through: int) -> None:
-    tx.execute("DELETE FROM queue WHERE session = ? AND seq <= ?", (row_id, through))
-    tx.execute(
+def ack_through(tx: Transaction, acks: list[tuple[str, int]]) -> None:
+    tx.execute_many(f"DELETE FROM queue WHERE session = {_SESSION} AND seq <= ?", acks)
+    tx.execute_many(
         """UPDATE sessions SET missed = min(missed, max(0, missed_through - ?))
-           WHERE id = ? AND missed""",
-        (through, row_id),
+           WHERE session_id = ? AND missed""",
+        [(through, session_id) for session_id, through in acks],
     )
 
 

@@ -49,7 +49,7 @@ def resume(
     if last_seq:
         if last_seq > stored_seq:
             raise AheadOfStore
-        queues.ack_through(tx, row_id, last_seq)
+        queues.ack_through(tx, [(session_id, last_seq)])
     queues.drop_aged(tx, row_id)
     [(generation, conversation, missed, upload)] = tx.execute(
         """UPDATE sessions SET generation = generation + 1, active_at = ?, attached = 1
