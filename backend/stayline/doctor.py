@@ -73,6 +73,9 @@ class Doctor:
                         yield Finding(part, verdict, text)
                 except (SetupError, Refusal, AgentError) as error:
                     yield Finding(part, "failed", str(error))
+                except Exception as error:
+                    cure = "Delete .venv and run ./run.sh again. If it persists, report it."
+                    yield Finding(part, "failed", f"Unexpected {error!r}. {cure}")
 
     @property
     def _store(self) -> Store:

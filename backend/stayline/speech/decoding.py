@@ -4,6 +4,7 @@ import io
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from typing import Any
 
 import av
 import numpy as np
@@ -24,6 +25,10 @@ _TOLERATED_BAD_PACKETS = 3
 _LONGEST_OPUS_PACKET = 7700
 # No protocol has this name, so a file can make FFmpeg open nothing else.
 _OPEN_NOTHING = {"protocol_whitelist": "none"}
+# Tags need not be UTF-8. PyAV 19 tolerates that by itself, and has dropped the option.
+_IGNORE_BAD_TAGS: dict[str, Any] = (
+    {"metadata_errors": "ignore"} if int(av.__version__.partition(".")[0]) < 19 else {}
+)
 
 
 def too_long(max_seconds: float) -> Refusal:
@@ -217,7 +222,7 @@ def _frames(data: bytes, container: str) -> Iterator[av.AudioFrame]:
         "r",
         format=container,
         container_options=_OPEN_NOTHING,
-        metadata_errors="ignore",
+        **_IGNORE_BAD_TAGS,
     ) as file:
         if not file.streams.audio:
             raise _bad_audio("The file has no sound track.")
