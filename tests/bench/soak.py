@@ -21,10 +21,11 @@ WATCHED = {
     "Memory, MiB": ("process_resident_memory_bytes", 2**20, 15),
     "File handles": ("process_open_fds", 1, 5),
     "Tasks": ("stayline_tasks", 1, 10),
-    "Sessions": ("stayline_sessions", 1, 10),
-    "Queued events": ("stayline_queued_events", 1, 100),
     "Audio cache, MiB": ("stayline_audio_cache_bytes", 2**20, CACHE_MB),
 }
+# These rise and fall with the pace of turns, so they are held to zero at the end instead.
+EMPTIED = ("stayline_sockets", "stayline_sessions", "stayline_queued_events")
+SESSION_TTL = 15
 PHRASES = ("What is on my calendar today?", "Please tell me about the weather in London.")
 
 
@@ -34,7 +35,7 @@ PHRASES = ("What is on my calendar today?", "Please tell me about the weather in
 def main(minutes, clients):
     """Run steady turns and reconnects, and fail if the server keeps growing. Linux only."""
     with tempfile.TemporaryDirectory() as folder:
-        samples, done = asyncio.run(_soak(Path(folder), minutes * 60, clients))
+        samples, at_rest, done = asyncio.run(_soak(Path(folder), minutes * 60, clients))
         on_disk = sum(file.stat().st_size for file in Path(folder, "audio").iterdir())
     click.echo(", ".join(f"{count} {name}" for name, count in done.items()) + "\n")
     rows, size = [], len(samples) // 4
@@ -47,12 +48,24 @@ def main(minutes, clients):
         )
     print_table(("Median", "1st quarter", "2nd", "3rd", "4th", "Highest", ""), rows)
     click.echo(f"The audio cache holds {on_disk / 2**20:.2f} MiB of its {CACHE_MB} on disk.")
-    raise SystemExit(on_disk > CACHE_MB * 2**20 or any(row[-1] != "flat" for row in rows))
+    left = {name.removeprefix("stayline_"): int(at_rest[name]) for name in EMPTIED}
+    click.echo(
+        "Left once the sessions have expired: " + ", ".join(f"{n} {k}" for k, n in left.items())
+    )
+    grows = any(row[-1] != "flat" for row in rows)
+    raise SystemExit(int(grows or on_disk > CACHE_MB * 2**20 or any(left.values())))
+
+
+async def _scrape(server):
+    families = text_string_to_metric_families(
+        (await server.request("GET", "/metrics")).data.decode()
+    )
+    return {sample.name: sample.value for family in families for sample in family.samples}
 
 
 async def _soak(folder, seconds, clients):
     done, samples = Counter(), []
-    flags = ("--tts", "piper", "--audio-cache-mb", CACHE_MB, "--session-ttl", 30)
+    flags = ("--tts", "piper", "--audio-cache-mb", CACHE_MB, "--session-ttl", SESSION_TTL)
     async with (
         ModelServer() as model,
         ServerProcess(folder, *flags, "--agent", "openai", "--agent-url", model.url) as server,
@@ -61,12 +74,14 @@ async def _soak(folder, seconds, clients):
         talkers = [group.create_task(_talk(server, f"guest{n}", done)) for n in range(clients)]
         for _ in range(120):
             await asyncio.sleep(seconds / 120)
-            text = (await server.request("GET", "/metrics")).data.decode()
-            families = text_string_to_metric_families(text)
-            samples.append({s.name: s.value for family in families for s in family.samples})
+            samples.append(await _scrape(server))
         for talker in talkers:
             talker.cancel()
-    return samples, done
+        await asyncio.wait(talkers)
+        await server.http.close()
+        server.open_client()
+        await asyncio.sleep(SESSION_TTL * 1.5)
+        return samples, await _scrape(server), done
 
 
 async def _talk(server, name, done):
