@@ -63,9 +63,8 @@ async def _serve(settings: Settings) -> None:
             # Over plain HTTP, only this address gets the microphone.
             lines += [f"  {local_url}{signed_in} (on this machine)"]
         click.echo("\n".join([*lines, ""]))
-        # The collector's full passes grow with the number of sockets. Make them rare and shorter.
+        # Spares the collector's full passes everything that was loaded at the start.
         gc.freeze()
-        gc.set_threshold(20_000, 20, 20)
         await stop.wait()
         log.info("Stopping. Turns get %g seconds to end", settings.shutdown_timeout)
 
