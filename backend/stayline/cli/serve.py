@@ -5,6 +5,7 @@ import gc
 import logging
 import signal
 import sys
+import time
 from contextlib import suppress
 
 import click
@@ -14,8 +15,11 @@ from stayline.cli.display import qr_code
 from stayline.cli.options import with_settings
 from stayline.logs import set_up_logging
 from stayline.settings import Settings
+from stayline.tasks import wait_for
 
 log = logging.getLogger(__name__)
+
+_COLLECTING_SHARE = 0.005
 
 
 @click.command()
@@ -63,10 +67,19 @@ async def _serve(settings: Settings) -> None:
             # Over plain HTTP, only this address gets the microphone.
             lines += [f"  {local_url}{signed_in} (on this machine)"]
         click.echo("\n".join([*lines, ""]))
-        # Spares the collector's full passes everything that was loaded at the start.
-        gc.freeze()
-        await stop.wait()
+        await _collect_garbage_until(stop)
         log.info("Stopping. Turns get %g seconds to end", settings.shutdown_timeout)
+
+
+async def _collect_garbage_until(stop: asyncio.Event) -> None:
+    """Python collects by the count of objects. That is too often while messages flow, and a higher
+    count is too seldom for the audio that finished turns hold. So collect by the clock as well."""
+    gc.freeze()
+    gc.set_threshold(20_000, 20, 20)
+    while not stop.is_set():
+        started = time.monotonic()
+        gc.collect()
+        await wait_for(stop, max(2, (time.monotonic() - started) / _COLLECTING_SHARE))
 
 
 def _stop_on_signal() -> asyncio.Event:
