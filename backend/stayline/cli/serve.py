@@ -73,13 +73,13 @@ async def _serve(settings: Settings) -> None:
 
 async def _collect_garbage_until(stop: asyncio.Event) -> None:
     """Python collects by the count of objects. That is too often while messages flow, and a higher
-    count is too seldom for the audio that finished turns hold. So collect by the clock as well."""
+    count is too seldom for the codecs that PyAV leaves in cycles. So collect by the clock as well."""
     gc.freeze()
     gc.set_threshold(20_000, 20, 20)
     while not stop.is_set():
-        started = time.monotonic()
+        started = time.thread_time()
         gc.collect()
-        await wait_for(stop, max(2, (time.monotonic() - started) / _COLLECTING_SHARE))
+        await wait_for(stop, max(2, (time.thread_time() - started) / _COLLECTING_SHARE))
 
 
 def _stop_on_signal() -> asyncio.Event:

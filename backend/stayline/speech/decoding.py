@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from stayline.errors import Refusal
 from stayline.speech.containers import SNIFF_BYTES, sniff
+from stayline.speech.frames import mono_frames
 
 Samples = NDArray[np.float32]
 
@@ -97,11 +98,9 @@ class PcmStream:
         count = len(data) // 2
         self._half_sample = data[2 * count :]
         samples = np.frombuffer(data, "<i2", count).astype(np.float32) / np.float32(32768)
-        if self._rate == RATE or not count:
+        if self._rate == RATE:
             return samples
-        frame = av.AudioFrame.from_ndarray(samples.reshape(1, -1), format="flt", layout="mono")
-        frame.sample_rate = self._rate
-        return self._resampler.convert(frame)
+        return join(map(self._resampler.convert, mono_frames(samples, self._rate)))
 
     def flush(self) -> Samples:
         return self._resampler.flush()

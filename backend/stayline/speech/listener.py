@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable
+from typing import NamedTuple
 
 from stayline.errors import Refusal
 from stayline.speech.activity import FRAME, ActivityDetector, frames_in
@@ -22,6 +23,11 @@ _PARTIAL_EVERY = frames_in(0.6)
 # Audio that arrives faster than it is examined may turn out to be silence, which is free.
 # It still takes memory, so only this much beyond the limit may wait.
 _BACKLOG_SECONDS = 600
+
+
+class _Owner(NamedTuple):
+    on_partial: Callable[[str], None]
+    on_speech_end: Callable[[], None]
 
 
 class Listener:
@@ -47,14 +53,13 @@ class Listener:
         self._transcribe_file = transcribe_file
         self._auto_end = auto_end
         self._max_seconds = max_seconds
-        self._on_partial = on_partial
-        self._on_speech_end = on_speech_end
+        # None once no more audio is taken. Its owner is then freed without the garbage collector.
+        self._owner: _Owner | None = _Owner(on_partial, on_speech_end)
         self._detector = ActivityDetector()
         self._backlog = bytearray()
         self._fed_to = offset
         # Whether the bytes are a container that was mislabelled; None until enough have come.
         self._is_file: bool | None = None if offset == 0 else False
-        self._accepting = True
         self._failure: Exception | None = None
         self._following: asyncio.Task[None] | None = None
         self._drafting: asyncio.Task[None] | None = None
@@ -64,7 +69,7 @@ class Listener:
     def feed(self, data: bytes) -> None:
         if self._failure:
             raise self._failure
-        if not self._accepting or self.ended_at is not None:
+        if not self._owner or self.ended_at is not None:
             return
         most_seconds = self._max_seconds + (_BACKLOG_SECONDS if self._auto_end else 0)
         kept_bytes = self._fed_to + len(data) - self.keep_from
@@ -103,9 +108,9 @@ class Listener:
         self._transcription.close()
 
     def _stop_accepting(self) -> None:
-        self._accepting = False
         if self._drafting:
             self._drafting.cancel()
+        self._owner = self._drafting = None
 
     async def _follow(self) -> None:
         try:
@@ -164,13 +169,13 @@ class Listener:
     def _end(self) -> None:
         self.ended_at = self._stream.position(self._utterance.end * FRAME)
         self._backlog.clear()
-        if self._accepting:
+        if owner := self._owner:
             self._stop_accepting()
-            self._on_speech_end()
+            owner.on_speech_end()
 
     def _start_draft(self) -> None:
         pieces = self._utterance.pieces()
-        if not pieces or not self._accepting or (self._drafting and not self._drafting.done()):
+        if not pieces or not self._owner or (self._drafting and not self._drafting.done()):
             return
         fresh = pieces[-1].end - max(self._drafted_to, pieces[0].start)
         pause, tail = self._utterance.pause, self._utterance.tail
@@ -195,6 +200,6 @@ class Listener:
             self._start_draft()
 
     def _show(self, text: str) -> None:
-        if self._accepting and text != self._shown:
+        if self._owner and text != self._shown:
             self._shown = text
-            self._on_partial(text)
+            self._owner.on_partial(text)

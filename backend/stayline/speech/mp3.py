@@ -8,6 +8,8 @@ import av
 import numpy as np
 from numpy.typing import NDArray
 
+from stayline.speech.frames import mono_frames
+
 # What edge-tts's service sends.
 SAMPLE_RATE = 24_000
 BIT_RATE = 48_000
@@ -20,9 +22,7 @@ _TAG = slice(13, 17)
 
 
 def encode_mp3(samples: NDArray[np.float32], sample_rate: int) -> bytes:
-    frame = av.AudioFrame.from_ndarray(samples.reshape(1, -1), format="fltp", layout="mono")
-    frame.sample_rate = sample_rate
-    return _encode([frame])
+    return _encode(mono_frames(samples, sample_rate))
 
 
 def silent_mp3() -> bytes:

@@ -1,0 +1,59 @@
+"""Finished audio work gives its memory back without waiting for the garbage collector."""
+
+import gc
+import platform
+import subprocess
+import sys
+import weakref
+
+import pytest
+
+from tests.speech.test_listener import SECOND, Upload, spoken
+
+# In a process of its own, where no other test's threads allocate.
+MEASURE = """
+import ctypes, gc
+import numpy as np
+from stayline.speech.decoding import decode
+from stayline.speech.mp3 import encode_mp3
+
+class Heap(ctypes.Structure):
+    _fields_ = [("counts", ctypes.c_int * 10)]
+
+mallinfo = ctypes.CDLL(None).mallinfo
+mallinfo.restype = Heap
+def in_use():
+    counts = mallinfo().counts
+    return counts[4] + counts[7]  # Mapped blocks, and blocks in the heap.
+
+gc.disable()
+for work in (
+    lambda: encode_mp3(np.zeros(22050 * 10, np.float32), 22050),
+    lambda: decode(bytes(2 * 48000 * 10), "pcm16", 48000, 60),
+):
+    work()
+    before = in_use()
+    work()
+    print(in_use() - before)
+"""
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="asks glibc what is allocated")
+def test_resampling_ten_seconds_leaves_little_behind():
+    output = subprocess.check_output([sys.executable, "-c", MEASURE], text=True)
+    encoding, decoding = map(int, output.split())
+    assert encoding < 500_000
+    assert decoding < 500_000
+
+
+async def test_a_closed_listener_lets_go_of_its_owner():
+    upload = Upload()
+    await upload.send(spoken()[:SECOND])
+    listener, owner = upload.listener, weakref.ref(upload)
+    gc.disable()
+    try:
+        listener.close()
+        del upload
+        assert owner() is None
+    finally:
+        gc.enable()
