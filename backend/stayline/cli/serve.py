@@ -73,7 +73,7 @@ async def _serve(settings: Settings) -> None:
 
 async def _collect_garbage_until(stop: asyncio.Event) -> None:
     """Python collects by the count of objects. That is too often while messages flow, and a higher
-    count is too seldom for the codecs that PyAV leaves in cycles. So collect by the clock as well."""
+    count is too seldom for the resamplers that PyAV leaves in cycles. So go by the clock too."""
     gc.freeze()
     gc.set_threshold(20_000, 20, 20)
     while not stop.is_set():
