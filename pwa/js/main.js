@@ -68,6 +68,7 @@ addEventListener("focusout", fitAboveKeyboard);
 await app.start();
 byId("app").hidden = false;
 startServiceWorker({
-  safeToReload: () => app.talk.state === "idle" && !app.player.busy && !app.handsFree.on,
+  safeToReload: () =>
+    app.talk.state === "idle" && app.outbox.saved && !app.player.busy && !app.handsFree.on,
   onOpen: ({ conversation, messageId }) => app.open(conversation, messageId),
 });

@@ -38,6 +38,8 @@ export class Outbox {
   #audio = new Map();
   /** Ids that have left, which a slow read must not bring back. */
   #gone = new Set();
+  #writes = 0;
+  #writeFailed = false;
   #identity;
   #events;
 
@@ -45,6 +47,11 @@ export class Outbox {
   constructor(identity, events) {
     this.#identity = identity;
     this.#events = events;
+  }
+
+  /** Whether the page could go now, and lose nothing. */
+  get saved() {
+    return !this.#writes && !this.items.some((item) => item.recording || this.#writeFailed);
   }
 
   /** Adopts what other pages left. If two tabs send one item, the server starts one turn. */
@@ -145,7 +152,12 @@ export class Outbox {
   }
 
   /** @param {(stores: Record<string, IDBObjectStore>) => unknown} work */
-  #store(work) {
-    return transact(work).catch(() => this.#events.onUnsaved());
+  async #store(work) {
+    this.#writes++;
+    await transact(work).catch(() => {
+      this.#writeFailed = true;
+      this.#events.onUnsaved();
+    });
+    this.#writes--;
   }
 }

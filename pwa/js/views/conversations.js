@@ -2,7 +2,7 @@
 
 import { pathOf, request } from "../api.js";
 import { nameOf } from "../conversations.js";
-import { actionButton, byId, dialog, element, setText } from "./dom.js";
+import { actionButton, byId, dialog, drawList, element, setText } from "./dom.js";
 import { ask, clearNotices } from "./notices.js";
 
 /** @import {App} from "../app.js" */
@@ -15,6 +15,8 @@ export function conversationsView(app) {
   const { conversations } = app;
   const owner = app.me.role === "owner";
   const list = byId("conversations");
+  /** @type {Map<string, ReturnType<typeof rowView>>} */
+  const views = new Map();
   let shown = "";
   /** @param {string} key */
   const open = (key) => {
@@ -28,26 +30,41 @@ export function conversationsView(app) {
       open((await request("conversations", { title })).key),
     );
 
-  /** @param {{key: string, title: string, note: string, unread: number, current: boolean}} entry */
-  function row({ key, title, note, unread, current }) {
-    const name = element("button", "name", title, element("small", "", note));
-    const badge = element("span", "badge", `${unread || ""}`);
-    const item = element("li", current ? "current" : "", name, badge);
+  /** A row outlives its changes: replacing it would swallow a tap in progress. @param {string} key */
+  function rowView(key) {
+    const label = new Text();
+    const small = element("small", "");
+    const name = element("button", "name", label, small);
+    const badge = element("span", "badge");
+    const node = element("li", "", name, badge);
     name.onclick = () => open(key);
-    name.ariaCurrent = String(current);
-    name.ariaLabel = unread ? `${title}, ${unread} unread` : null;
-    const rename = { question: "Rename the conversation", verb: "Save", value: title };
     const detail = "Its history and reminders go too, on every device.";
-    const remove = { question: `Delete “${title}”?`, verb: "Delete", detail };
-    if (current && owner) {
-      item.append(
-        actionButton("Rename", () =>
-          ask(rename, (title) => request(pathOf(key), { title }, "PATCH")),
+    const actions = [
+      actionButton("Rename", () =>
+        ask({ question: "Rename the conversation", verb: "Save", value: label.data }, (title) =>
+          request(pathOf(key), { title }, "PATCH"),
         ),
-        actionButton("Delete", () => ask(remove, () => request(pathOf(key), undefined, "DELETE"))),
-      );
+      ),
+      actionButton("Delete", () =>
+        ask({ question: `Delete “${label.data}”?`, verb: "Delete", detail }, () =>
+          request(pathOf(key), undefined, "DELETE"),
+        ),
+      ),
+    ];
+    /** @param {{title: string, note: string, unread: number, current: boolean}} entry */
+    function draw({ title, note, unread, current }) {
+      label.data = title;
+      setText(small, note);
+      setText(badge, `${unread || ""}`);
+      node.className = current ? "current" : "";
+      name.ariaCurrent = String(current);
+      name.ariaLabel = unread ? `${title}, ${unread} unread` : null;
+      for (const button of actions) {
+        if (!(current && owner)) button.remove();
+        else if (!button.parentNode) node.append(button);
+      }
     }
-    return item;
+    return { node, draw };
   }
 
   return () => {
@@ -63,7 +80,9 @@ export function conversationsView(app) {
     if (shown === JSON.stringify(entries)) return;
     shown = JSON.stringify(entries);
     const focused = list.contains(document.activeElement);
-    list.replaceChildren(...entries.map(row));
-    if (focused) list.querySelector("li.current")?.querySelector("button")?.focus();
+    drawList(list, views, new Map(entries.map((entry) => [entry.key, entry])), rowView);
+    if (focused && !list.contains(document.activeElement)) {
+      list.querySelector("li.current")?.querySelector("button")?.focus();
+    }
   };
 }

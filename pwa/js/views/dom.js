@@ -57,6 +57,30 @@ export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
 
+/**
+ * Gives `list` one view for each of `wanted`, in order, moving no node that is in its place.
+ * @template T
+ * @param {Element} list
+ * @param {Map<string, {node: Element, draw(row: T): void}>} views
+ * @param {Map<string, T>} wanted
+ * @param {(key: string) => {node: Element, draw(row: T): void}} newView
+ */
+export function drawList(list, views, wanted, newView) {
+  for (const [key, view] of views) {
+    if (wanted.has(key)) continue;
+    view.node.remove();
+    views.delete(key);
+  }
+  let next = list.firstElementChild;
+  for (const [key, row] of wanted) {
+    const view = views.get(key) ?? newView(key);
+    views.set(key, view);
+    view.draw(row);
+    if (view.node === next) next = next.nextElementSibling;
+    else list.insertBefore(view.node, next);
+  }
+}
+
 /** @param {string} id @param {() => void} action */
 export function onSubmit(id, action) {
   byId(id).onsubmit = (event) => {

@@ -1,6 +1,6 @@
 // Draws the rows, touching only those that changed.
 
-import { actionButton, byId, element, setText } from "./dom.js";
+import { actionButton, byId, drawList, element, setText } from "./dom.js";
 import { markdown } from "./markdown.js";
 import { showNotice } from "./notices.js";
 import { rows } from "./rows.js";
@@ -53,7 +53,11 @@ export function messagesView(app) {
   let lastHeight = 0;
   let conversation = "";
   const follow = () => {
-    if (following) scroller.scrollTop = scroller.scrollHeight;
+    if (following) {
+      scroller.scrollTop = scroller.scrollHeight;
+      // Its event comes a frame later, and the user may have scrolled back by then.
+      lastTop = scroller.scrollTop;
+    }
     byId("latest").hidden = following;
   };
   scroller.onscroll = () => {
@@ -85,23 +89,11 @@ export function messagesView(app) {
       following ? undefined : [...list.children].find(inView)
     );
     const anchorTop = anchor?.offsetTop ?? 0;
-    for (const [key, view] of views) {
-      if (wanted.has(key)) continue;
-      view.node.remove();
-      views.delete(key);
-    }
-    let next = list.firstElementChild;
-    for (const [key, row] of wanted) {
+    for (const [key, { state }] of wanted) {
       // What the user has just said is always brought into view.
-      if (!views.has(key) && (row.state === "waiting" || row.state === "recording")) {
-        following = true;
-      }
-      const view = views.get(key) ?? rowView();
-      views.set(key, view);
-      view.draw(row);
-      if (view.node === next) next = next.nextElementSibling;
-      else list.insertBefore(view.node, next);
+      following ||= !views.has(key) && (state === "waiting" || state === "recording");
     }
+    drawList(list, views, wanted, rowView);
     byId("older").hidden = !app.thread.hasMore;
     byId("empty").hidden = wanted.size > 0 || !app.thread.loaded;
     const shift = anchor?.isConnected ? anchor.offsetTop - anchorTop : 0;

@@ -16,10 +16,15 @@ const PUSH_NOTES = {
   unsupported: "Not available in this browser",
 };
 
+let pushToggles = 0;
+
 /** @param {Promise<void>} [work] */
 async function showPush(work) {
   const problem = await work?.catch((error) => error);
+  const toggles = pushToggles;
   const state = await pushState();
+  // An answer from before the user's tap would flip the switch back.
+  if (toggles !== pushToggles) return;
   field("push").checked = state === "on";
   field("push").disabled = state in PUSH_NOTES;
   field("hideText").disabled = state !== "on";
@@ -52,8 +57,10 @@ export function settingsView(app) {
     app.changed();
   };
   byId("mute").onclick = () => change({ muted: !settings.muted });
-  byId("push").onchange = () =>
+  byId("push").onchange = () => {
+    pushToggles++;
     showPush(field("push").checked ? enablePush(settings) : disablePush());
+  };
   byId("open-settings").onclick = () => {
     for (const [id, value] of Object.entries(settings)) {
       const property = typeof value === "boolean" ? "checked" : "value";
