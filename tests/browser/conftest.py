@@ -16,7 +16,6 @@ from tests.support.proxy import Proxy
 
 FLAGS = [
     "--headless",
-    "--no-sandbox",
     "--no-first-run",
     "--mute-audio",
     "--disable-gpu",
@@ -58,6 +57,8 @@ def devtools_url(chromium, microphone, tmp_path_factory):
     command = [
         chromium,
         *FLAGS,
+        # Chromium refuses to run its sandbox as root.
+        *(["--no-sandbox"] if os.geteuid() == 0 else []),
         f"--use-file-for-fake-audio-capture={microphone}%noloop",
         f"--user-data-dir={tmp_path_factory.mktemp('chromium')}",
         "--remote-debugging-port=0",
@@ -77,7 +78,11 @@ def devtools_url(chromium, microphone, tmp_path_factory):
 
 @pytest.fixture
 async def open_phone(devtools_url, microphone, serve):
-    """Opens the app behind a proxy, signed in unless given a `path`. Page errors fail the test."""
+    """Opens the app behind a proxy, signed in unless given a `path`. Page errors fail the test.
+
+    `speech` allows the microphone, which says that in real time. A busy machine drops some of it,
+    so a test that depends on its words leaves it empty and uses `say_at_once`.
+    """
     errors = []
 
     async def open_phone(line=None, *, speech=None, script="", clock=False, path=None, scale=1):

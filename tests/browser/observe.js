@@ -8,9 +8,14 @@ document.addEventListener("ended", note, true);
 // "playing" fires again after each wait for data.
 document.addEventListener("playing", (event) => (started ||= note(event)), true);
 
-// Real playback, sped up. A test lowers the rate to catch a sentence half-played.
-window.playbackRate = 16;
-document.addEventListener("play", ({ target }) => (target.playbackRate = playbackRate), true);
+// Real playback, sped up. Once `holdAfter` sentences have ended, the next goes round and round,
+// so that a test finds it half-played however late it looks.
+window.holdAfter = Infinity;
+const pace = ({ target }) => {
+  target.loop = played.filter(([type]) => type === "ended").length >= holdAfter;
+  target.playbackRate = target.loop ? 1 : 16;
+};
+document.addEventListener("play", pace, true);
 
 document.addEventListener("securitypolicyviolation", (event) => {
   throw new Error(`CSP: ${event.violatedDirective} blocked ${event.blockedURI}`);
@@ -18,18 +23,27 @@ document.addEventListener("securitypolicyviolation", (event) => {
 
 // Hands the app pcm16 as if the microphone had made it, without the wait.
 let capture;
+// Tenths of a second that the app has been given since the microphone last opened.
+window.captured = 0;
 window.AudioWorkletNode &&= class extends AudioWorkletNode {
   constructor(...parts) {
-    capture = super(...parts);
+    const { port } = (capture = super(...parts));
+    captured = 0;
+    port.addEventListener("message", () => port.onmessage && captured++);
   }
 };
 window.feed = async (samples) => {
-  for (let at = 0; at + 1600 <= samples.length; at += 1600) {
-    const chunk = Int16Array.from(samples.slice(at, at + 1600));
+  if (!capture?.port.onmessage) throw new Error("The microphone is not open");
+  // The microphone's own chunks are tasks, so none of them comes between these.
+  for (let at = 0; at < samples.length && capture.port.onmessage; at += 1600) {
+    const chunk = new Int16Array(1600);
+    chunk.set(samples.slice(at, at + 1600));
     const level = Math.max(...chunk) / 32768;
-    capture.port.onmessage?.({ data: { bytes: new Uint8Array(chunk.buffer), level } });
+    captured++;
+    capture.port.onmessage({ data: { bytes: new Uint8Array(chunk.buffer), level } });
     await null;
   }
+  return captured / 10;
 };
 
 // Headless Chromium never hides a page.

@@ -18,6 +18,21 @@ def audio_of(*messages):
     return [segment["audio_url"] for message in messages for segment in message["segments"]]
 
 
+def whole_packets(data):
+    """The seconds in an Opus upload's whole packets, and the bytes after them."""
+    count = at = 0
+    while len(data) >= (end := at + 2 + int.from_bytes(data[at : at + 2])):
+        count, at = count + 1, end
+    return count / 50, data[at:]
+
+
+async def eventually(look, enough=bool):
+    """Wait for a state that announces itself with no event. Each look is a round trip."""
+    async with asyncio.timeout(30):
+        while not enough(await look()):
+            pass
+
+
 class Tab:
     def __init__(self, page):
         self.page = page
@@ -26,6 +41,8 @@ class Tab:
         self.audio_seconds = 0
         self._unparsed = b""
         self._news = asyncio.Event()
+        self._devtools = None
+        self._finger = None
         page.on("websocket", self._watch)
 
     def _watch(self, socket):
@@ -43,11 +60,8 @@ class Tab:
         if self.frames("audio_start")[-1]["format"] == "pcm16":
             self.audio_seconds += len(frame) / 32_000
             return
-        data = self._unparsed + frame
-        while len(data) >= (end := 2 + int.from_bytes(data[:2])):
-            self.audio_seconds += 0.02
-            data = data[end:]
-        self._unparsed = data
+        seconds, self._unparsed = whole_packets(self._unparsed + frame)
+        self.audio_seconds += seconds
 
     def frames(self, type):
         return [frame for frame in self.sent + self.received if frame["type"] == type]
@@ -74,6 +88,8 @@ class Tab:
         await self.shows(".user[data-state=sent] .text", list(texts))
 
     async def replies(self, *texts):
+        """Wait for exactly these, whole: a streaming one has no buttons and is not in history."""
+        await self.shows(".assistant:not([data-state=streaming]) .text", list(texts))
         await self.shows(".assistant .text", list(texts))
 
     async def notice(self, words):
@@ -113,19 +129,47 @@ class Tab:
             await (control.set_checked if isinstance(value, bool) else control.select_option)(value)
         await self.press("Close")
 
+    async def _send(self, method, params=None):
+        self._devtools = self._devtools or await self.page.context.new_cdp_session(self.page)
+        await self._devtools.send(method, params)
+
+    async def _pointer(self, type, **changes):
+        self._finger |= changes
+        held = {"button": "left", "buttons": int(type != "mouseReleased"), "clickCount": 1}
+        await self._send("Input.dispatchMouseEvent", {"type": type, **held, **self._finger})
+
     async def hold_talk(self):
+        """The events carry their own times, so the machine's pace cannot make a hold a tap."""
         await self.page.hover("#talk")
-        await self.page.mouse.down()
+        box = await self.page.locator("#talk").bounding_box()
+        self._finger = {"x": box["x"] + box["width"] / 2, "y": box["y"] + box["height"] / 2}
+        await self._pointer("mousePressed", timestamp=time.time() - 1)
+
+    async def slide_away(self):
+        await self._pointer("mouseMoved", y=300)
 
     async def release_talk(self):
-        await self.page.mouse.up()
+        await self._pointer("mouseReleased", timestamp=time.time())
+
+    async def tap_talk(self):
+        await self.hold_talk()
+        await self._pointer("mouseReleased")
 
     async def say_at_once(self, words, pause=3):
-        """Speech and a pause after it, all in one moment."""
+        """Speech and a pause after it, in one moment. Returns the seconds recorded so far."""
         samples = np.concatenate([say(words), silence(pause)])
-        await self.page.evaluate(
+        return await self.page.evaluate(
             "t => feed(JSON.parse(t))", str((samples * 32767).astype(int).tolist())
         )
+
+    async def finds_opus(self):
+        """The app tries the codec as it starts, and records pcm16 until that has worked."""
+        format = """async () => {
+          const encoding = (await import("/js/encoder.js")).encoder(() => {}, () => {});
+          await encoding.end();
+          return encoding.format.format;
+        }"""
+        await eventually(lambda: self.page.evaluate(format), lambda name: name == "opus")
 
     async def set_hidden(self, hidden):
         await self.page.evaluate("setHidden", hidden)
@@ -142,27 +186,41 @@ class Tab:
         assert await self.played() == urls
 
     async def stored(self, store):
-        """Everything that has been committed to one of the app's IndexedDB stores."""
-        return await self.page.evaluate(
+        """The values in one of the app's IndexedDB stores, after every write begun so far."""
+        values = await self.page.evaluate(
             """async (name) => {
               const { result, transact } = await import("/js/storage.js");
-              return transact((stores) => result(stores[name].getAllKeys()));
+              const values = await transact((stores) => result(stores[name].getAll()));
+              const plain = (_, value) => (value instanceof Uint8Array ? [...value] : value);
+              return JSON.stringify(values, plain);
             }""",
             store,
         )
+        return json.loads(values)
+
+    async def stored_seconds(self):
+        """How much Opus has been committed."""
+        return whole_packets(b"".join(map(bytes, await self.stored("audio"))))[0]
+
+    async def has_copied(self, text):
+        """Wait until the history for opening offline holds this."""
+        await eventually(lambda: self.stored("copies"), lambda copies: text in str(copies))
 
     @asynccontextmanager
     async def stopped_clock(self):
         """The page's timers run only as far as the test says. Needs `clock=True`."""
-        await self.page.clock.pause_at(time.time() + 1)
+        now = int(time.time())
+        # A running clock could pass the moment before it is told to pause there.
+        await self.page.clock.set_fixed_time(now)
+        await self.page.clock.pause_at(now)
+        await self.page.clock.set_system_time(now)
         yield self.page.clock
         await self.page.clock.resume()
 
     async def force_quit(self):
         """End the page's process, so that none of its handlers run."""
-        devtools = await self.page.context.new_cdp_session(self.page)
         async with self.page.expect_event("crash"):
-            crash = asyncio.create_task(devtools.send("Page.crash"))
+            crash = asyncio.create_task(self._send("Page.crash"))
         await self.page.close()
         crash.cancel()
         await asyncio.gather(crash, return_exceptions=True)

@@ -72,7 +72,7 @@ async def test_unread_marks_clear_on_every_device_and_wait_for_a_visible_page(op
     await first.replies("One.", "Two.")
     await second.shows("#unread", "1")
     seen = {"type": "seen", "message_id": posted["message_id"]}
-    assert seen in second.sent
+    await second.until(lambda: seen in second.sent)
     assert seen not in first.sent
     await second.go_offline()
     await first.set_hidden(False)
@@ -106,6 +106,17 @@ async def test_renaming_and_deleting_reach_a_device_that_was_away(open_phone, li
     await second.shows(".text", ["Again."])
 
 
+async def test_a_tap_on_a_conversation_counts_though_its_row_changes_under_the_finger(phone):
+    await phone.line.post("One.", conversation="news")
+    await phone.press("Conversations")
+    await phone.page.locator("#conversations .name", has_text="News").hover()
+    await phone.page.mouse.down()
+    await phone.line.post("Two.", conversation="news")
+    await phone.shows("#unread", "2")
+    await phone.page.mouse.up()
+    await phone.shows("#title", "News")
+
+
 async def test_unsent_input_keeps_its_conversation_and_a_withheld_reply_is_shown(phone):
     await phone.create("Quiet")
     await phone.type("/send off")
@@ -125,8 +136,11 @@ async def test_unsent_input_keeps_its_conversation_and_a_withheld_reply_is_shown
 
 
 async def test_a_proactive_message_waits_until_the_user_has_spoken(open_phone, scripted):
-    phone = await open_phone(scripted, speech="What is the weather like tomorrow?")
+    phone = await open_phone(scripted, speech="")
     await phone.hold_talk()
+    await phone.frame("audio_start")
+    spoken = await phone.say_at_once("What is the weather like tomorrow?", pause=0)
+    await phone.until(lambda: phone.audio_seconds >= spoken)
     await phone.frame("partial_transcript")
     await phone.line.post("The oven is hot.")
     before = phone.audio_seconds

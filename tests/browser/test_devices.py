@@ -10,15 +10,6 @@ async def sign_in(phone, secret):
     await phone.press("Sign in")
 
 
-async def copies(phone):
-    return await phone.page.evaluate(
-        """async () => {
-          const { result, transact } = await import("/js/storage.js");
-          return JSON.stringify(await transact(({ copies }) => result(copies.getAll())));
-        }"""
-    )
-
-
 async def test_a_guest_is_invited_into_a_room_by_code_and_revoked(open_phone, line):
     await line.post("Private.", conversation="main")
     owner = await open_phone(line, path=await line.link())
@@ -57,10 +48,10 @@ async def test_a_guest_is_invited_into_a_room_by_code_and_revoked(open_phone, li
         .get_by_text("Revoke")
         .click()
     )
-    assert "Hello all" in await copies(guest)
+    await guest.has_copied("Hello all")
     await owner.answer("Revoke")
     await guest.shows("#sign-in-error", re.compile("signed out"))
-    assert await copies(guest) == "[]"
+    assert await guest.stored("copies") == []
     await sign_in(guest, code)
     await guest.shows("#sign-in-error", re.compile("code"))
 
@@ -73,6 +64,7 @@ async def test_history_opens_offline_and_leaves_with_its_identity(open_phone, li
     phone = await open_phone(line)
     await phone.type("A secret")
     await phone.replies("You said: A secret")
+    await phone.has_copied("You said: A secret")
     await phone.wait_for("() => navigator.serviceWorker.controller")
     await phone.go_offline()
     await phone.page.reload()
@@ -84,9 +76,8 @@ async def test_history_opens_offline_and_leaves_with_its_identity(open_phone, li
     async with phone.page.expect_event("load"):
         await phone.page.evaluate("t => { location.hash = `token=${t}` }", await line.guest("ada"))
     await phone.shows("#title", "Your conversation")
-    assert "secret" not in await copies(phone) + await phone.page.evaluate(
-        "JSON.stringify(localStorage)"
-    )
+    assert "secret" not in str(await phone.stored("copies"))
+    assert "secret" not in await phone.page.evaluate("JSON.stringify(localStorage)")
 
     await phone.type("Mine")
     await phone.said("Mine")

@@ -5,34 +5,39 @@ import asyncio
 import pytest
 from playwright.async_api import expect
 
-from tests.browser.phone import audio_of
+from tests.browser.phone import audio_of, eventually
 
 NO_LOCKS = "delete Navigator.prototype.locks"
+# The speaker's lease would run out in a tab that the machine holds up, as in a frozen one.
+STILL_DATE = "Date.now = () => 1_800_000_000_000;"
 
 
 async def test_a_silent_socket_is_replaced_on_return_and_by_the_ping(open_phone, line):
     phone = await open_phone(line, clock=True)
-    await phone.set_hidden(True)
-    await phone.set_hidden(False)
-    await phone.frame("pong")
-    assert not phone.frames("session_restored")
-
-    await phone.set_hidden(True)
-    first = phone.network.stall()
     async with phone.stopped_clock() as clock:
+        await phone.set_hidden(True)
+        await phone.set_hidden(False)
+        await phone.frame("pong")
+        await clock.run_for(2000)
+        await phone.line.post("None.", speak=False)
+        await phone.frame("server_message")
+        assert not phone.frames("session_restored")
+
+        await phone.set_hidden(True)
+        first = phone.network.stall()
         await phone.set_hidden(False)
         await clock.run_for(2000)
         await phone.frame("session_restored")
         first.cut()
         await phone.line.post("One.", speak=False)
-        await phone.frame("server_message")
+        await phone.frame("server_message", 2)
 
         phone.network.stall()
         await phone.line.post("Two.", speak=False)
         await clock.run_for(41_000)
         await phone.frame("session_restored", 2)
 
-    await phone.replies("One.", "Two.")
+    await phone.replies("None.", "One.", "Two.")
     assert len(phone.frames("ready")) == 1
 
 
@@ -110,9 +115,7 @@ async def test_a_reply_that_ends_while_away_is_there_on_return(open_phone, scrip
     await phone.set_hidden(True)
     await phone.go_offline()
     rest.set()
-    async with asyncio.timeout(30):
-        while "status" not in (await phone.history("user"))[0]:
-            pass
+    await eventually(lambda: phone.history("user"), lambda asked: "status" in asked[0])
     await phone.line.advance(away)
 
     await phone.come_back()
@@ -126,7 +129,7 @@ async def test_a_reply_that_ends_while_away_is_there_on_return(open_phone, scrip
 
 async def test_playback_goes_on_at_the_first_unheard_sentence_after_a_force_quit(open_phone):
     phone = await open_phone()
-    await phone.page.evaluate("addEventListener('ended', () => { playbackRate = 0.1 }, true)")
+    await phone.page.evaluate("holdAfter = 1")
     await phone.line.post("This one is heard. This one is cut short. This one comes last.")
     urls = audio_of(*await phone.history("assistant"))
     await phone.wait_for("url => played.some(p => p[1] == url)", urls[1])
@@ -161,17 +164,18 @@ async def test_no_event_is_skipped_after_a_resync_a_restart_or_a_takeover(phone)
 
 @pytest.mark.parametrize("script", ["", NO_LOCKS], ids=["locks", "no locks"])
 async def test_a_duplicated_tab_has_its_own_session_and_one_tab_plays(open_phone, script):
-    phone = await open_phone(script=script)
+    phone = await open_phone(script=STILL_DATE + script)
     tabs = [phone, await phone.duplicate_tab()]
+
+    async def played():
+        return [url for tab in tabs for url in await tab.played()]
 
     await phone.line.post("Said once. Not twice.")
     await phone.line.post("Done.")
 
     urls = audio_of(*await phone.history("assistant"))
-    async with asyncio.timeout(30):
-        while urls[-1] not in (played := [url for tab in tabs for url in await tab.played()]):
-            pass
-    assert sorted(played) == sorted(urls)
+    await eventually(played, lambda so_far: urls[-1] in so_far)
+    assert sorted(await played()) == sorted(urls)
     for tab in tabs:
         await tab.replies("Said once. Not twice.", "Done.")
         await tab.idle()

@@ -110,6 +110,7 @@ async def test_a_typed_turn_is_played_once_across_a_reconnect(firefox, scripted,
     async with Proxy(scripted.port) as network:
         await firefox.open(network.url + await scripted.link())
         await firefox.shows("#connection", "Connected")
+        await firefox.until("navigator.serviceWorker.controller?.state", "activated")
         await firefox.type("Weather?")
         await firefox.shows(".user[data-state=sent] .text", "Weather?")
 

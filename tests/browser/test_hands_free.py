@@ -1,5 +1,6 @@
 """Hands-free turns, and interrupting a reply."""
 
+import math
 import re
 
 from tests.browser.phone import audio_of
@@ -8,7 +9,6 @@ SPEECH = "What is the weather like tomorrow?"
 HEARD = re.compile("weather.*tomorrow", re.I)
 REPLY = "This one is heard. This one is cut short. This one never comes."
 TOLD = 'from here on: "This one is cut short.'
-SLOW_AFTER_ONE = "addEventListener('ended', () => { playbackRate = 0.1 }, true)"
 WAKE_LOCK = """window.awake = 0;
 (navigator.wakeLock ?? {}).request = async () => (awake++, { release: () => awake-- });"""
 
@@ -20,13 +20,15 @@ async def reach_second_sentence(phone):
 async def test_two_turns_without_a_touch(open_phone, scripted, model):
     model.script("It will rain.")
     model.script("It still will.")
-    # Each time the microphone opens, it plays this from the start.
-    phone = await open_phone(scripted, speech=SPEECH, script=WAKE_LOCK)
+    phone = await open_phone(scripted, speech="", script=WAKE_LOCK)
 
     await phone.press("Hands-free")
+    await phone.frame("audio_start")
+    await phone.say_at_once(SPEECH, pause=0)
     await phone.frame("audio_start", 2)
     assert len(await phone.played()) == 1
     assert await phone.page.evaluate("awake") == 1
+    await phone.say_at_once(SPEECH, pause=0)
     await phone.frame("audio_start", 3)
     await phone.press("Cancel")
 
@@ -42,6 +44,7 @@ async def test_two_turns_without_a_touch(open_phone, scripted, model):
 async def test_silence_is_dropped_and_speech_is_not_even_offline(open_phone, serve, model):
     line = await serve(agent="openai", agent_url=model.url, tts="none", max_audio=60)
     phone = await open_phone(line, speech="")
+    await phone.finds_opus()
     await phone.press("Hands-free")
     await phone.frame("audio_start")
     while len(phone.frames("audio_start")) < 3:
@@ -49,7 +52,7 @@ async def test_silence_is_dropped_and_speech_is_not_even_offline(open_phone, ser
         await phone.page.evaluate("feed(Array(24_000).fill(0))")
         await phone.until(lambda: phone.audio_seconds >= goal)  # noqa: B023
     assert phone.audio_seconds > 90
-    assert len(await phone.stored("audio")) < 300
+    assert await phone.stored_seconds() < 45
     await phone.shows(".message, .notice", [])
     await phone.say_at_once(SPEECH)
     await phone.said(HEARD)
@@ -58,14 +61,17 @@ async def test_silence_is_dropped_and_speech_is_not_even_offline(open_phone, ser
     await phone.go_offline()
     await phone.page.evaluate("feed(Array(16_000 * 50).fill(0))")
     await phone.say_at_once(SPEECH)
-    await phone.shows("[data-state=waiting] .text", re.compile(r"Voice message, 1\d s"))
+    await phone.shows("[data-state=waiting] .note", "Waiting to send")
+    # Of the first 45 seconds, the last 8 are kept.
+    kept = math.ceil(await phone.page.evaluate("captured") / 10) - 37
+    await phone.shows("[data-state=waiting] .text", f"Voice message, {kept} s")
     await phone.come_back()
     await phone.said(HEARD, HEARD)
 
 
 async def test_pressing_talk_interrupts_and_the_agent_is_told(open_phone, scripted, model):
     model.script(REPLY)
-    phone = await open_phone(scripted, speech="", script=SLOW_AFTER_ONE)
+    phone = await open_phone(scripted, speech="", script="holdAfter = 1")
     await phone.type("Go")
     await reach_second_sentence(phone)
 
@@ -73,14 +79,14 @@ async def test_pressing_talk_interrupts_and_the_agent_is_told(open_phone, script
     await phone.hold_talk()
     assert await phone.page.evaluate("document.querySelector('audio').paused")
     await phone.frame("audio_start")
-    await phone.page.mouse.move(180, 300)
+    await phone.slide_away()
     await phone.shows("#hint", "Release to cancel")
     await phone.release_talk()
     await phone.idle()
-    await phone.press("Talk")
+    await phone.tap_talk()
     await phone.shows("#hint", "Listening. Tap to send")
     await phone.say_at_once(SPEECH)
-    await phone.press("Talk")
+    await phone.tap_talk()
 
     await phone.frame("turn_complete", 2)
     reply = (await phone.history("assistant"))[0]
@@ -95,7 +101,7 @@ async def test_pressing_talk_interrupts_and_the_agent_is_told(open_phone, script
 
 
 async def test_a_voice_interrupts_when_the_setting_is_on(open_phone, scripted):
-    phone = await open_phone(scripted, speech="", script=SLOW_AFTER_ONE)
+    phone = await open_phone(scripted, speech="", script="holdAfter = 1")
     await phone.set(bargeIn=True)
     await phone.press("Hands-free")
     await phone.frame("audio_start")

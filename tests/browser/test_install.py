@@ -9,6 +9,17 @@ from stayline.web.static import pwa_folder
 
 CONTROLLED = "() => navigator.serviceWorker.controller?.state === 'activated'"
 WORKLET = "js/capture-worklet.js"
+SLOW_ENCODER = """window.AudioEncoder &&= class extends AudioEncoder {
+  async flush() {
+    await window.encoderHeld?.promise;
+    return super.flush();
+  }
+};"""
+NOTE_UPDATES = """() => {
+  window.outdated = 0;
+  navigator.serviceWorker.addEventListener("message", ({ data }) => data.outdated && outdated++);
+  navigation.onnavigate = () => (window.leaving = true);
+}"""
 
 
 @pytest.fixture
@@ -43,6 +54,7 @@ async def test_the_app_opens_offline_with_its_history_and_keeps_only_its_own_fil
     await phone.wait_for(CONTROLLED)
     await phone.line.post("Kept for later.")
     await phone.wait_for("() => played.some(([type]) => type == 'ended')")
+    await phone.has_copied("Kept for later.")
     await phone.go_offline()
     await phone.page.reload()
     await phone.replies("Kept for later.")
@@ -60,29 +72,36 @@ async def test_the_app_opens_offline_with_its_history_and_keeps_only_its_own_fil
 async def test_an_update_waits_for_a_recording_and_loses_neither_it_nor_the_draft(
     release, line, model, open_phone
 ):
-    phone = await open_phone(line, speech="Hello there.")
+    phone = await open_phone(line, speech="", script=SLOW_ENCODER)
     worklet = f"async () => (await fetch('/{WORKLET}')).text()"
     await phone.wait_for(CONTROLLED)
+    await phone.finds_opus()
+    await phone.page.evaluate(NOTE_UPDATES)
     await phone.page.fill("#text", "Half a thought")
     await phone.hold_talk()
-    await phone.until(lambda: phone.audio_seconds > 0)
+    await phone.frame("audio_start")
+    await phone.say_at_once("What is the weather like tomorrow?", pause=0)
+    # A check that is still under way would stand in for the one after the release.
+    await phone.page.evaluate("navigator.serviceWorker.ready.then((r) => r.update()).then(() => 0)")
 
     release()
     await line.restart()
-    await phone.page.evaluate(
-        """() => new Promise((resolve) => {
-          const workers = navigator.serviceWorker;
-          workers.addEventListener("message", ({ data }) => data.outdated && resolve());
-          setHidden(false);
-        })"""
-    )
+    await phone.set_hidden(False)
+    await phone.wait_for("() => outdated")
     assert "Second" not in await phone.page.evaluate(worklet)
-    await phone.until(lambda: phone.audio_seconds > 2 and phone.frames("session_restored"))
-    assert await phone.page.evaluate("window.second") is None
+    await phone.frame("session_restored")
 
+    # The microphone has closed, and the end of the recording is not saved yet.
+    await phone.page.evaluate("void (window.encoderHeld = Promise.withResolvers())")
     await phone.release_talk()
+    await phone.shows("#hint", "Thinking...")
+    await phone.page.evaluate("outdated = 0; navigator.serviceWorker.controller.postMessage(0)")
+    await phone.wait_for("() => outdated")
+    assert await phone.page.evaluate("window.leaving ?? window.second") is None
+
+    await phone.page.evaluate("encoderHeld.resolve()")
     await phone.wait_for("() => window.second")
-    await phone.shows(".assistant .text", [re.compile("You said: hello", re.I)])
+    await phone.replies(re.compile("You said: .*weather.*tomorrow", re.I))
     assert len(model.prompts) == 1
     assert await phone.page.input_value("#text") == "Half a thought"
     assert "Second" in await phone.page.evaluate(worklet)

@@ -57,6 +57,7 @@ async def subscribed(devtools_url, serve):
             async with profile.expect_event("serviceworker", lambda w: line.url in w.url) as worker:
                 await page.goto(line.url + await line.link())
             tab.worker = await worker.value
+            await tab.connection("Connected")
             await change(tab, "PUT", push=True)
             yield line, tab, mailbox
 

@@ -77,13 +77,15 @@ async def test_the_view_stays_put_while_older_messages_are_read(phone):
 
 
 async def test_settings_and_headset_buttons_reach_the_sound(open_phone, scripted):
-    phone = await open_phone(scripted, speech="", script=HEADSET + "playbackRate = 0.1")
+    phone = await open_phone(scripted, speech="", script=HEADSET + "holdAfter = 0")
     me = await phone.line.call("GET", "/api/me")
     voice, language = me["voices"][0], me["languages"][0]
     await phone.set(voice=voice, speed="1.5", language=language, muted=True)
     await phone.page.reload()
     await phone.line.post("Not aloud.")
     await phone.replies("Not aloud.")
+    # The history can show it before the event that would play it has come.
+    await phone.frame("seen")
     await phone.press("Mute")
     await phone.line.post("Aloud.")
     await phone.shows("[data-state=playing] .text", "Aloud.")
@@ -93,7 +95,7 @@ async def test_settings_and_headset_buttons_reach_the_sound(open_phone, scripted
     await expect(audio).to_have_js_property("defaultPlaybackRate", 1.5)
     await phone.page.evaluate("headset.pause()")
     await expect(audio).to_have_js_property("paused", True)
-    await phone.page.evaluate("playbackRate = 16; headset.play()")
+    await phone.page.evaluate("holdAfter = Infinity; headset.play()")
     await phone.hears(audio_of((await phone.history("assistant"))[1]))
     await phone.page.press("#talk", "Space")
     start = await phone.frame("audio_start")

@@ -30,7 +30,7 @@ AUDIT = """async (runOnly) => (await axe.run({
 async def test_no_screen_has_a_serious_violation(open_phone, scripted, model):
     folder = os.environ.get("SCREENSHOTS")
     phone = await open_phone(
-        scripted, speech="", script="playbackRate = 0.07", path="/", scale=2 if folder else 1
+        scripted, speech="", script="holdAfter = 0", path="/", scale=2 if folder else 1
     )
     page, line = phone.page, phone.line
     violations = {}
@@ -78,7 +78,7 @@ async def test_no_screen_has_a_serious_violation(open_phone, scripted, model):
         "void document.querySelector('#talk i').parentNode.animate({'--level': [0.7, 0.7]}, 1e9)"
     )
     await look("listening")
-    await page.mouse.move(180, 300)
+    await phone.slide_away()
     await phone.shows("#hint", "Release to cancel")
     await look("cancelling")
     await phone.release_talk()
@@ -94,6 +94,7 @@ async def test_no_screen_has_a_serious_violation(open_phone, scripted, model):
     await look("reconnecting")
     await phone.go_offline()
     await phone.type("Add bread to the list")
+    await phone.shows("[data-state=waiting] .text", "Add bread to the list")
     await look("offline")
     phone.network.refuse = None
     model.script("Bread is on the list.")

@@ -16,7 +16,8 @@ WEATHER = re.compile("weather.*tomorrow", re.I)
 async def test_speech_gets_two_messages_played_in_order(open_phone, scripted, model):
     second = asyncio.Event()
     model.script("It will rain. Take a coat.<!-- MORE -->", "The", second, " evening is dry.")
-    phone = await open_phone(scripted, speech="What is the weather like tomorrow?")
+    # This one goes through Chromium's own capture, of which a busy machine drops a part.
+    phone = await open_phone(scripted, speech="What is the weather like tomorrow? " * 5)
 
     await phone.hold_talk()
     await phone.shows("[data-state=recording] .text", WEATHER)
@@ -43,7 +44,7 @@ async def test_speech_gets_two_messages_played_in_order(open_phone, scripted, mo
 
 async def test_stop_silences_and_cancels_a_long_turn(open_phone, scripted, model):
     model.script("This will take a while. Let me", asyncio.Event())
-    phone = await open_phone(scripted, script="playbackRate = 0.25")
+    phone = await open_phone(scripted, script="holdAfter = 0")
     await phone.type("Think hard")
     await phone.shows("#hint", "Speaking")
 
@@ -60,7 +61,7 @@ async def test_a_broken_reply_is_kept_and_asked_again_only_on_request(phone, mod
     drop = asyncio.Event()
     model.script("Half of it. And", drop, Die())
     await phone.type("<b>Go</b>")
-    await phone.replies(re.compile("Half of it"))
+    await phone.shows("[data-state=streaming] .text", re.compile("Half of it"))
     drop.set()
     await phone.frame("turn_complete")
 
@@ -114,6 +115,7 @@ async def test_signing_in_by_hand_and_again_keeps_the_outbox(open_phone, line):
 
     await phone.go_offline()
     await phone.type("hello")
+    assert len(await phone.stored("outbox")) == 1
     await phone.page.context.clear_cookies()
     phone.network.go_online()
     await phone.page.fill("#secret", await phone.line.link())

@@ -6,11 +6,23 @@ import numpy as np
 import pytest
 from playwright.async_api import expect
 
+from tests.browser.phone import eventually
 from tests.support.audio import say
 
 SPEECH = "What is the weather like tomorrow?"
-# The browser processes the sound a little differently each time, so small words can vary.
 HEARD = re.compile("weather.*tomorrow", re.I)
+NOTE_WORKLET = """if (isSecureContext) {
+  const { addModule } = Worklet.prototype;
+  Worklet.prototype.addModule = async function (url) {
+    await addModule.call(this, url);
+    window.workletLoaded = true;
+  };
+}"""
+NOTE_CONNECTION = """() => {
+  window.shown = [];
+  const note = () => shown.push(connection.textContent);
+  new MutationObserver(note).observe(connection, { childList: true });
+}"""
 
 
 async def test_text_waits_while_offline_and_survives_a_force_quit(open_phone, line, model):
@@ -33,18 +45,19 @@ async def test_text_waits_while_offline_and_survives_a_force_quit(open_phone, li
 
 async def test_a_lost_accepted_makes_one_turn_even_in_a_new_session(open_phone, line, model):
     phone = await open_phone(line, script="Math.random = () => 0")  # The shortest backoff.
+    await phone.page.evaluate(NOTE_CONNECTION)
     phone.network.stall(["down"])
     await phone.type("once")
     await model.wait_for_requests(1)
     phone.network.refuse = b"session_id="
     phone.network.cut()
-    await phone.connection("Reconnecting...")
 
     await phone.frame("ready", 2)
 
     await phone.replies("You said: once")
     await phone.said("once")
     await phone.idle()
+    assert await phone.page.evaluate("shown") == ["Reconnecting...", "Connected"]
     assert phone.network.refused == 3
     assert model.prompts == ["once"]
     assert await phone.stored("outbox") == []
@@ -55,9 +68,21 @@ async def test_a_lost_accepted_makes_one_turn_even_in_a_new_session(open_phone, 
     [("opus", ""), ("pcm16", "delete window.AudioEncoder")],
 )
 async def test_a_cut_upload_resumes_at_its_byte(open_phone, line, model, format, script):
-    phone = await open_phone(line, speech=SPEECH, script=script)
+    phone = await open_phone(line, speech="", script=script)
+    session = (await phone.frame("ready"))["session_id"]
+    if format == "opus":
+        await phone.finds_opus()
     await phone.hold_talk()
-    await phone.until(lambda: phone.audio_seconds > 1)
+    await phone.frame("audio_start")
+    await phone.say_at_once("What is the weather like?", pause=0)
+    await eventually(
+        lambda: line.services.store.load_upload(session),
+        lambda saved: saved and "weather" in saved[0].transcript,
+    )
+    # The rest goes into a socket that is already dead, so only the resumed upload can bring it.
+    phone.network.stall()
+    seconds = await phone.say_at_once("I am leaving tomorrow morning.", pause=0)
+    await phone.until(lambda: phone.audio_seconds >= seconds)
     phone.network.cut()
     held = (await phone.frame("session_restored"))["upload"]["bytes"]
     await phone.shows("[data-state=recording] .text", HEARD)
@@ -73,6 +98,7 @@ async def test_a_cut_upload_resumes_at_its_byte(open_phone, line, model, format,
 
 async def test_opus_holds_all_of_the_speech_in_at_most_40_kilobits_a_second(open_phone, line):
     phone = await open_phone(line)
+    await phone.finds_opus()
     samples = np.tile(say(SPEECH), 4)[:80_000]
     encoded = await phone.page.evaluate(
         """async (samples) => {
@@ -92,12 +118,14 @@ async def test_opus_holds_all_of_the_speech_in_at_most_40_kilobits_a_second(open
 
 
 async def test_a_recording_made_offline_is_offered_after_a_force_quit(open_phone, line, model):
-    phone = await open_phone(line, speech="")
+    phone = await open_phone(line, speech="", script=NOTE_WORKLET)
+    await phone.wait_for("() => window.workletLoaded")
+    await phone.finds_opus()
     await phone.go_offline()
     await phone.hold_talk()
     await phone.shows("[data-state=recording] .text", re.compile("Voice message"))
-    await phone.say_at_once(SPEECH, pause=0)
-    assert await phone.stored("audio")
+    spoken = await phone.say_at_once(SPEECH, pause=0)
+    await eventually(phone.stored_seconds, lambda seconds: seconds >= spoken)
     await phone.force_quit()
     phone.network.go_online()
 
@@ -117,10 +145,10 @@ async def test_the_app_opens_and_records_offline_and_sends_that_once(open_phone,
     await phone.wait_for("() => navigator.serviceWorker.controller")
     await phone.go_offline()
     await phone.page.reload()
-    await phone.press("Talk")
+    await phone.tap_talk()
     await phone.shows("#hint", "Listening. Tap to send")
     await phone.say_at_once(SPEECH, pause=0)
-    await phone.press("Talk")
+    await phone.tap_talk()
     await phone.shows("[data-state=waiting] .note", "Waiting to send")
     assert len(await phone.stored("outbox")) == 1
     await phone.force_quit()
@@ -137,8 +165,10 @@ async def test_the_app_opens_and_records_offline_and_sends_that_once(open_phone,
 
 
 async def test_hiding_the_app_keeps_the_recording_and_its_transcript(open_phone, line, model):
-    phone = await open_phone(line, speech=SPEECH)
+    phone = await open_phone(line, speech="")
     await phone.hold_talk()
+    await phone.frame("audio_start")
+    await phone.say_at_once(SPEECH, pause=0)
     await phone.shows("[data-state=recording] .text", HEARD)
     await phone.set_hidden(True)
     await phone.release_talk()

@@ -15,6 +15,8 @@ import aiohttp
 from aiohttp import web
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
+from tests.support.ports import free_port
+
 GATEWAY_TOKEN = "the-gateways-token-for-tests"
 _AGENTS = ("main", "guest")
 _DIRECTIVE = re.compile(r"(?<!\S)/(status|think|model|exec|whoami)(?=$|\s|:)")
@@ -53,7 +55,7 @@ def _bytes(text):
 
 class GatewayServer:
     def __init__(self, model):
-        self.port = 0
+        self.port = free_port()
         self.devices = []
         self.approves = True
         self.chat_headers = []
@@ -74,7 +76,6 @@ class GatewayServer:
         self._runner = web.AppRunner(app, handler_cancellation=True, shutdown_timeout=0.01)
         await self._runner.setup()
         await web.TCPSite(self._runner, "127.0.0.1", self.port).start()
-        self.port = self._runner.addresses[0][1]
         return self
 
     async def __aexit__(self, *_):

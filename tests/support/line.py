@@ -5,6 +5,7 @@ import time
 from stayline.app import running_server
 from stayline.settings import Settings
 from tests.support.phone import TOKEN, Remote
+from tests.support.ports import free_port
 
 
 class Clock:
@@ -20,6 +21,7 @@ class Clock:
 class Line(Remote):
     def __init__(self, hearing, settings):
         self.clock = Clock()
+        self.port = free_port()
         self._hearing = hearing
         self._settings = {"token": TOKEN, "tts": "piper", "shutdown_timeout": 0.01, **settings}
         self._running = None

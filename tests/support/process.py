@@ -7,6 +7,7 @@ import signal
 import sys
 
 from tests.support.phone import PATIENCE, TOKEN, Remote
+from tests.support.ports import free_port
 
 
 def environment(**extra):
@@ -35,6 +36,7 @@ class ServerProcess(Remote):
     def __init__(self, data_dir, *flags, token=TOKEN):
         self.data_dir = data_dir
         self.token = token
+        self.port = free_port()
         self.flags = [*map(str, flags)]
         self.banner = ""
         self.log = ""

@@ -1,11 +1,12 @@
 """A real redis-server on a free loopback port, which persists every write."""
 
 import shutil
-import socket
 import subprocess
 from contextlib import closing
 
 from redis import Redis
+
+from tests.support.ports import free_port
 
 HOW_TO_GET_IT = "No redis-server was found: apt install redis-server, or brew install redis."
 
@@ -17,8 +18,7 @@ class RedisServer:
         self.folder = folder
         self.options = options
         self.process = None
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            self.port = probe.getsockname()[1]
+        self.port = free_port()
         self.url = f"redis://127.0.0.1:{self.port}/0"
 
     def __enter__(self):
