@@ -1,6 +1,7 @@
 import os
 from contextlib import AsyncExitStack
 
+import hypothesis
 import pytest
 
 os.environ["HF_HUB_OFFLINE"] = "1"
@@ -10,6 +11,15 @@ from tests.support.line import Line
 from tests.support.model_server import ModelServer
 from tests.support.process import ServerProcess
 from tests.support.redis_server import HOW_TO_GET_IT, RedisServer
+
+# The same examples on every run, however slow the machine.
+hypothesis.settings.register_profile(
+    "steady",
+    derandomize=True,
+    deadline=None,
+    suppress_health_check=[hypothesis.HealthCheck.too_slow],
+)
+hypothesis.settings.load_profile("steady")
 
 
 @pytest.fixture

@@ -2,12 +2,19 @@
 
 import asyncio
 import signal
+import time
+from types import SimpleNamespace
 
 import pytest
 
 from stayline.store.model import Retention
 from stayline.store.redis import RedisStore
+from stayline.turns import run
 from tests.support.stores import new_turn
+
+
+def expire_leases(redis, within=0):
+    redis.command("HINCRBYFLOAT", "stayline:meta", "lease_clock", Retention().lease_ttl - within)
 
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "paused"])
@@ -15,7 +22,7 @@ async def test_another_server_ends_the_turn_and_the_first_adds_nothing(
     join, spawn, redis, model, blow
 ):
     agent = "--agent", "openai", "--agent-url", model.url
-    runner = await spawn("--store", redis.url, "--lease-ttl", 1.5, "--status-interval", 0.5, *agent)
+    runner = await spawn("--store", redis.url, "--status-interval", 0.5, *agent)
     model.script("The first half. ", go_on := asyncio.Event(), "The second half.")
     phone = await runner.connect()
     await phone.send("text", content="One")
@@ -23,6 +30,8 @@ async def test_another_server_ends_the_turn_and_the_first_adds_nothing(
     await phone.send("text", content="Two")
     await phone.until("accepted")
     runner.process.send_signal(blow)
+    # The last second passes on Redis's own clock.
+    expire_leases(redis, within=1)
     go_on.set()
 
     other = await join()
@@ -58,15 +67,17 @@ async def test_speech_kept_for_a_server_that_is_gone_passes_to_another(redis):
             [claim] = await hearer.claim_turns(10)
             assert claim.lease.turn_id == name
             assert await hearer.renew_leases([claim.lease]) == []
-    redis.command("HINCRBYFLOAT", "stayline:meta", "lease_clock", Retention().lease_ttl)
+    expire_leases(redis)
     assert [claim.lease.turn_id for claim in await other.claim_turns(10)] == ["kept", "passed"]
     assert await hearer.claim_turns(10) == []
     for store in stores:
         await store.close()
 
 
-async def test_a_server_paused_on_its_way_to_the_agent_does_not_ask_late(join, model, monkeypatch):
-    slow = await join(lease_ttl=0.5, shutdown_timeout=10)
+async def test_a_server_paused_on_its_way_to_the_agent_does_not_ask_late(
+    join, redis, model, monkeypatch
+):
+    slow = await join(shutdown_timeout=10)
     phone = await slow.connect()
     agent, store = slow.services.agent, slow.services.store
     paused, go_on = asyncio.Event(), asyncio.Event()
@@ -91,6 +102,9 @@ async def test_a_server_paused_on_its_way_to_the_agent_does_not_ask_late(join, m
     await phone.send("text", content="Late")
     await paused.wait()
     monkeypatch.setattr(store, "claim_turns", no_claims)
+    later = SimpleNamespace(monotonic=lambda: time.monotonic() + slow.settings.lease_ttl)
+    monkeypatch.setattr(run, "time", later)
+    expire_leases(redis)
     await join()
     await phone.until("turn_complete", status="interrupted")
     go_on.set()

@@ -4,7 +4,6 @@ import asyncio
 import json
 import os
 import signal
-import socket
 import subprocess
 import time
 import urllib.request
@@ -13,13 +12,9 @@ from pathlib import Path
 
 from tests.support.gateway_server import GATEWAY_TOKEN
 from tests.support.phone import TOKEN
+from tests.support.ports import free_port
 
 _START_SECONDS = 150
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
 
 
 class RealGateway:

@@ -1,10 +1,13 @@
 """What a real gateway on loopback cannot be made to do, and the parts that need none."""
 
 import asyncio
+import itertools
+from types import SimpleNamespace
 
 import pytest
 
 from stayline.agents.base import AgentError, AgentInterrupted
+from stayline.agents.openclaw import run
 from stayline.agents.openclaw.reply_text import ReplyText
 from stayline.errors import SetupError
 
@@ -24,16 +27,23 @@ async def test_waiting_for_approval_is_one_line_and_the_device_key_lasts(connect
     assert first == second
 
 
-async def test_a_silent_run_is_stopped(connect, model, turn):
+async def test_a_silent_run_is_stopped(connect, model, turn, monkeypatch):
+    monkeypatch.setattr(run, "_POLL_SECONDS", 0.05)
     model.script(asyncio.Event())
-    with pytest.raises(AgentInterrupted, match="--agent-timeout"):
-        await anext((await connect(agent_timeout=0.5)).reply(turn()))
+    reply = asyncio.ensure_future(anext((await connect(agent_timeout=50)).reply(turn())))
+    await model.wait_for_requests(1)
+    # From here on, a minute passes between any two looks at the clock.
+    minutes = itertools.count(run.time.monotonic(), 60)
+    monkeypatch.setattr(run, "time", SimpleNamespace(monotonic=minutes.__next__))
+    with pytest.raises(AgentInterrupted, match=r"silent for 50 seconds.*--agent-timeout"):
+        await reply
     await model.abandoned.wait()
 
 
-async def test_a_gateway_that_stays_away(connect, proxy, model, turn):
+async def test_a_gateway_that_stays_away(connect, proxy, model, turn, monkeypatch):
+    monkeypatch.setattr(run, "_RECONNECT_SECONDS", 0.3)
     model.script("So far", asyncio.Event())
-    agent = await connect(via=proxy.url, agent_timeout=0.5)
+    agent = await connect(via=proxy.url)
     reply = agent.reply(turn())
     await anext(reply)
     proxy.go_offline()
