@@ -89,7 +89,9 @@ class Access:
         earlier = await self._digests_of(OWNER_DEVICE)
         if earlier and (token is None or earlier == [_digest(token)]):
             return None
-        await self.revoke(OWNER_DEVICE)
+        if await self.revoke(OWNER_DEVICE):
+            await self.withdraw_links()
+            await self.withdraw_codes(OWNER_DEVICE)
         _, chosen = await self.add_device("Owner token", Grant(), token, OWNER_DEVICE)
         return None if token else chosen
 
@@ -138,10 +140,15 @@ class Access:
         return bool(digests)
 
     async def withdraw_codes(self, device_id: str) -> None:
-        """Close the ways back in that a device knows: its own codes, and the start-up links."""
-        for record in await self._store.records("link") + await self._store.records("code"):
-            if record.kind == "link" or json.decode(record.value, type=Grant).issuer == device_id:
-                await self._store.take(record.kind, record.key)
+        """End the pairing codes that a device has asked for, which are its way back in."""
+        for record in await self._store.records("code"):
+            if json.decode(record.value, type=Grant).issuer == device_id:
+                await self._store.take("code", record.key)
+
+    async def withdraw_links(self) -> None:
+        """End the start-up links, which any device may have seen."""
+        for record in await self._store.records("link"):
+            await self._store.take("link", record.key)
 
     async def make_link_code(self) -> str:
         """A long code that signs in the owner's devices for an hour."""

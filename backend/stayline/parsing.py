@@ -26,9 +26,13 @@ def parse(data: bytes, decoder: json.Decoder[T], max_depth: int) -> T:
     try:
         return decoder.decode(data)
     except ValidationError as error:
-        raise Refusal("bad_request", f"A field is wrong: {str(error)[:200]}.") from None
+        raise wrong_field(error) from None
     except (DecodeError, UnicodeDecodeError) as error:
         raise Refusal("bad_json", f"That is not valid JSON: {str(error)[:200]}.") from None
+
+
+def wrong_field(error: ValidationError) -> Refusal:
+    return Refusal("bad_request", f"A field is wrong: {str(error)[:200]}.")
 
 
 def check_text(text: str, max_bytes: int) -> None:

@@ -155,7 +155,13 @@ class TurnComplete(Event, tag="turn_complete", kw_only=True):
     timings: dict[str, int] = {}
 
 
-QueuedEvent = UserMessage | FinalTranscript | ResponseComplete | ServerMessage | TurnComplete
+class MessageDeleted(Event, tag="message_deleted"):
+    """Keeps the place in a queue of a message whose conversation has been deleted."""
+
+
+QueuedEvent = (
+    UserMessage | FinalTranscript | ResponseComplete | ServerMessage | TurnComplete | MessageDeleted
+)
 
 
 # Server to client, live
@@ -170,6 +176,7 @@ class Limits(Struct, frozen=True, kw_only=True):
     json_depth: int
     sessions: int
     waiting_turns: int
+    guest_bytes: int
     frames_per_second: int
     failed_sign_ins: int
     queue_events: int

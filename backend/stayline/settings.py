@@ -98,6 +98,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     max_json_depth: Annotated[int, Meta(ge=2, le=200), _about("The deepest JSON nesting.")] = 32
     max_sessions: Annotated[Positive, _about("Sessions for each identity.")] = 256
     max_waiting_turns: Annotated[Positive, _about("Unfinished turns for each identity.")] = 100
+    max_guest_bytes: Annotated[Positive, _about("What each guest may store a day.")] = 16 * 2**20
     max_frames_per_second: Annotated[Positive, _about("Frames from each socket.")] = 200
     max_failed_sign_ins: Annotated[Positive, _about("Failures a minute from an address.")] = 20
     max_queue_events: Annotated[Positive, _about("Unacked events that a session holds.")] = 1000
@@ -129,6 +130,7 @@ class Settings(Struct, frozen=True, kw_only=True):
             json_depth=self.max_json_depth,
             sessions=self.max_sessions,
             waiting_turns=self.max_waiting_turns,
+            guest_bytes=self.max_guest_bytes,
             frames_per_second=self.max_frames_per_second,
             failed_sign_ins=self.max_failed_sign_ins,
             queue_events=self.max_queue_events,

@@ -9,8 +9,8 @@ import pytest
 from msgspec import structs
 
 from stayline.errors import SetupError
+from stayline.protocol import OWNER
 from stayline.store import migrate, migration, open_store
-from stayline.store.model import OWNER
 from stayline.store.sqlite import FILE_NAME
 from tests.support.process import stayline
 

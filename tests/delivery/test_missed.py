@@ -3,8 +3,8 @@
 import pytest
 
 from stayline.delivery.hub import Hub
+from stayline.protocol import OWNER
 from stayline.settings import Settings
-from stayline.store.model import OWNER
 from tests.delivery.network import Socket
 from tests.support.stores import said
 

@@ -4,8 +4,9 @@ import asyncio
 import socket
 
 import aiohttp
+import pytest
 
-from tests.support.phone import Phone
+from tests.support.phone import PATIENCE, Phone
 
 
 def pending(phone):
@@ -154,6 +155,58 @@ async def test_a_reconnect_frame_does_the_same_as_the_query(line):
 
     await phone.send("reconnect", session_id="unknown")
     assert (await phone.greeted())["type"] == "ready"
+
+
+@pytest.fixture
+def patient(monkeypatch):
+    monkeypatch.setattr("stayline.delivery.link._UNDECIDED_SECONDS", 3600)
+
+
+@pytest.mark.parametrize("query", [{}, {"ack": "auto"}])
+async def test_an_event_does_not_cross_a_reconnect_frame(line, patient, query):
+    old = await line.connect()
+    phone = await line.connect(autoping=False, **query)
+    await line.post("once")
+    ping = await phone.socket.receive()
+    assert ping.type is aiohttp.WSMsgType.PING
+    await phone.send("reconnect", session_id=old.session_id)
+    await phone.socket.pong(ping.data)
+
+    assert (await phone.next())["type"] == "session_restored"
+    assert [event["text"] for event in phone.seen[-1]["pending_messages"]] == ["once"]
+
+
+async def test_a_client_that_stays_in_its_new_session_gets_what_was_held_back(line, patient):
+    await line.connect()
+    phone = await line.connect(autoping=False, ack="auto")
+    await line.post("held")
+    await phone.socket.pong((await phone.socket.receive()).data)
+    await phone.until("server_message", seq=1, text="held")
+    # That pong came before the event, so it is no ack.
+    assert pending(await line.resume(phone)) == [(1, "held")]
+
+
+async def test_a_client_that_answers_no_ping_is_not_waited_for_long(line, monkeypatch):
+    await line.connect()
+    monkeypatch.setattr("stayline.delivery.link._UNDECIDED_SECONDS", 0.2)
+    phone = await line.connect(autoping=False)
+    await line.post("held")
+    while (message := await phone.socket.receive(PATIENCE)).type is aiohttp.WSMsgType.PING:
+        pass
+    assert message.json()["text"] == "held"
+
+
+async def test_what_was_acked_before_a_reconnect_frame_does_not_come_again(line):
+    old = await line.connect()
+    await line.post("earlier")
+    phone = await line.connect()
+    for text in ("acked", "unacked"):
+        await line.post(text)
+        await phone.until("server_message")
+    await phone.send("ack", seq=1)
+    await phone.send("reconnect", session_id=old.session_id)
+    await phone.greeted()
+    assert (phone.hello["missed"], pending(phone)) == (0, [(1, "earlier"), (3, "unacked")])
 
 
 async def test_with_ack_auto_only_an_answered_ping_acks(line):

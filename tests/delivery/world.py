@@ -10,9 +10,9 @@ from stayline.delivery.announcer import Announcement, Announcer
 from stayline.delivery.audio_urls import AudioUrls
 from stayline.delivery.hub import Hub
 from stayline.delivery.send_policy import SendPolicy
-from stayline.protocol import RESTORE_PAGE, TurnFrame
+from stayline.protocol import OWNER, RESTORE_PAGE, TurnFrame
 from stayline.settings import Settings
-from stayline.store.model import OWNER, Record, StoreUnavailable
+from stayline.store.model import Record, StoreUnavailable
 from stayline.turns.intake import Intake
 from tests.delivery.network import Handset, Socket
 from tests.support.stores import said
@@ -33,6 +33,10 @@ class Input:
     padding: int
     made_at: float
     answer: object = None
+
+
+async def _allow(turn):
+    pass
 
 
 class World:
@@ -164,7 +168,7 @@ class World:
             turn = self._intake.new_turn(
                 "text", DEVICE, it.conversation, TurnFrame(client_msg_id=key)
             )
-            return (await self._intake.accept_text(turn, key)).turn_id
+            return (await self._intake.accept_text(turn, key, _allow)).turn_id
         if it.kind == "posted":
             announcement = Announcement(text=key, conversation=it.conversation, speak=False)
             return (await self._announcer.announce(announcement, key))[0]

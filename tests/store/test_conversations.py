@@ -4,7 +4,8 @@ import asyncio
 
 from msgspec import json
 
-from stayline.store.model import OWNER, Live, Post, Progress, Queued, Record, Step
+from stayline.protocol import OWNER, MessageDeleted, QueuedEvent
+from stayline.store.model import Live, Post, Progress, Queued, Record, Step
 from tests.support.stores import accept, history_texts, queued, said
 
 
@@ -129,3 +130,29 @@ async def test_a_conversation_is_deleted_whole_once_its_turns_have_ended(store):
     assert [found.key for found in await store.conversations(OWNER)] == ["main"]
     await store.publish([said("anew", "room")])
     assert [found.unread for found in await store.conversations(OWNER)] == [1, 1]
+
+
+async def test_deleting_blanks_its_queued_messages_and_moves_its_sessions_out(rig, store):
+    await store.set_member("room", "ann", True)
+    for name, identity, key in (("s", OWNER, "room"), ("t", OWNER, "notes"), ("a", "ann", "room")):
+        await store.open_session(name, identity, key)
+    await store.publish([said("one", "room", "one"), said("kept"), said("two", "room", "two")])
+    await store.set_member("room", "ann", False)
+    store.ack("s", message_id="two")
+    await store.delete_conversation("room")
+    await store.publish([said("next")])
+
+    async def events(session_id):
+        page = await store.read_queue(session_id, 0, 10)
+        return [(seq, json.decode(event, type=QueuedEvent)) for seq, event in page.events]
+
+    one, two = (
+        MessageDeleted(message_id=id, conversation="room", ts=rig.now) for id in ("one", "two")
+    )
+    assert await events("a") == [(1, one), (2, two)]
+    first, *others = await events("s")
+    assert (first, [(seq, it.text) for seq, it in others]) == ((1, one), [(2, "kept"), (4, "next")])
+    assert (await store.counts()).queued_events == 9
+    assert [await store.session_conversation(name) for name in "stx"] == ["", "notes", ""]
+    assert await store.conversation("room") is None
+    assert [await store.conversation("main")] == await store.conversations(OWNER)

@@ -4,7 +4,8 @@ import asyncio
 
 import pytest
 
-from stayline.store.model import OWNER, Queued, Record, Revoked, StoreUnavailable
+from stayline.protocol import OWNER
+from stayline.store.model import Queued, Record, Revoked, StoreUnavailable
 from tests.support.stores import accept, history_texts, queued, said
 
 

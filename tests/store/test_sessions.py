@@ -4,9 +4,9 @@ import asyncio
 
 import pytest
 
+from stayline.protocol import OWNER
 from stayline.store.base import ATTACHED_SECONDS
 from stayline.store.model import (
-    OWNER,
     PAGE_BYTES,
     AheadOfStore,
     QueuePage,
@@ -217,3 +217,24 @@ async def test_accepting_a_turn_settles_its_session(store):
     assert [found.unread for found in await store.conversations(OWNER)] == [0]
     await accept(store, "u", session_id="s")
     assert await store.load_upload("s") is None
+
+
+async def test_acks_are_carried_to_the_same_identitys_session_but_misses_are_not(rig):
+    store = await rig.start()
+    await store.set_member("main", "ann", True)
+    for name, identity in (("old", "ann"), ("other", OWNER)):
+        await store.open_session(name, identity, "main")
+    await store.publish([said("before")])
+    assert (await store.open_session("new", "ann", "main")).has_elders
+    await store.publish([said("missed")])
+    rig.now += 200
+    await store.publish([said(text, message_id=text) for text in ("a", "b", "c")])
+    rig.now += 200
+    await store.resume_session("new", "ann", None, 10)
+    store.ack("new", message_id="b")
+    for target in ("old", "other", "unknown"):
+        await store.carry_acks("new", target)
+
+    assert await queued(store, "old") == [(1, "before"), (2, "missed"), (3, "a"), (5, "c")]
+    assert len(await queued(store, "other")) == 5
+    assert (await store.counts()).queued_events == 11

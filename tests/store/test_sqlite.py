@@ -8,9 +8,10 @@ from contextlib import closing
 import pytest
 
 from stayline.errors import SetupError
+from stayline.protocol import OWNER
 from stayline.settings import Settings
 from stayline.store import open_store
-from stayline.store.model import OWNER, Lease, LeaseLost, Progress, Record, Step, StoreUnavailable
+from stayline.store.model import Lease, LeaseLost, Progress, Record, Step, StoreUnavailable
 from stayline.store.sqlite import FILE_NAME, SqliteStore, migrations
 from stayline.store.sqlite.migrations import MIGRATIONS
 from tests.support.stores import SqliteRig, accept, history_texts, queued, said

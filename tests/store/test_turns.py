@@ -6,9 +6,8 @@ from contextlib import suppress
 import pytest
 from msgspec import structs
 
-from stayline.protocol import TurnComplete
+from stayline.protocol import OWNER, TurnComplete
 from stayline.store.model import (
-    OWNER,
     REMEMBER_SECONDS,
     Counts,
     Draft,

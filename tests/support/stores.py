@@ -10,7 +10,8 @@ from msgspec import json
 
 from stayline.delivery.posts import agent_post, input_post
 from stayline.ids import new_id
-from stayline.store.model import OWNER, Retention, Revoked, Turn
+from stayline.protocol import OWNER
+from stayline.store.model import Retention, Revoked, Turn
 from stayline.store.redis import RedisStore
 from stayline.store.sqlite import FILE_NAME, SqliteStore
 

@@ -103,3 +103,7 @@ async def test_an_idempotency_key_belongs_to_its_token(line):
         options = {"token": token, "headers": {"Idempotency-Key": "1"}}
         await line.call("POST", "/api/messages", {"text": "Mine"}, **options)
     assert len(await line.history()) == 2
+    for token in (line.token, other["token"]) * 2:
+        run = {"jobId": "j", "runAtMs": 1, "summary": "Done"}
+        await line.call("POST", "/hooks/openclaw-cron", run, token=token)
+    assert len(await line.history()) == 4

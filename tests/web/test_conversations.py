@@ -125,3 +125,21 @@ async def test_input_sent_again_moves_no_session_and_outlasts_its_conversation(l
 
     assert (await phone.ask("Still here"))["conversation"] == "main"
     assert model.prompts == ["Once", "Here", "Still here"]
+
+
+async def test_a_deleted_conversation_is_neither_replayed_nor_made_anew_by_its_sessions(line):
+    connected, away = await line.connect(), await line.connect()
+    for phone in (away, connected):
+        await phone.ask("A secret", conversation="trip")
+    away.cut()
+    await line.post("Kept", conversation="main")
+    await line.call("DELETE", "/api/conversations/trip")
+
+    back = await line.resume(away)
+    events = back.hello["pending_messages"]
+    assert "secret" not in str(events)
+    assert [event["seq"] for event in events] == list(range(1, 8))
+    assert (events[-1]["text"], back.hello["conversation"]) == ("Kept", "main")
+    for phone in (back, connected):
+        assert (await phone.ask("Hello"))["conversation"] == "main"
+    assert (await line.conversations()).keys() == {"main"}

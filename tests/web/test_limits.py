@@ -4,6 +4,7 @@ import asyncio
 import json
 from contextlib import suppress
 
+import aiohttp
 import pytest
 
 from tests.support.audio import encode, pcm16, silence
@@ -129,3 +130,51 @@ async def test_bytes_sent_grow_linearly_with_a_reply(line, model):
         return len(json.dumps(phone.seen))
 
     assert await bytes_for(2000) < 15 * await bytes_for(200)
+
+
+async def test_a_guest_who_has_stored_a_days_worth_is_refused_until_the_next(serve):
+    line = await serve(max_guest_bytes=1000)
+    token = await line.guest("ada")
+    ada, owner = await line.connect(token=token), await line.connect()
+    await ada.ask("Hello", client_msg_id="first")
+
+    await ada.send("text", content="More")
+    await ada.send("audio_start", format="pcm16")
+    for _ in range(2):
+        assert "retry" not in await ada.until("error", code="quota_spent")
+    for route in ("/voice/chat/text", "/voice/speak"):
+        refused = await line.request("POST", route, json={"text": "More"}, token=token)
+        assert (refused.status, b"--max-guest-bytes" in refused.data) == (429, True)
+    await ada.send("text", content="Hello", client_msg_id="first")
+    await ada.until("accepted")
+    assert len(await line.history("guest_ada")) == 2
+    assert (await owner.ask("Hello", conversation="guest_ada"))["status"] == "done"
+
+    line.clock.skipped += 24 * 3600
+    speak = {"json": {"text": "More"}, "token": token}
+    assert [(await line.request("POST", "/voice/speak", **speak)).status for _ in "ab"] == [
+        200,
+        429,
+    ]
+
+
+async def test_asking_again_for_a_reply_of_several_messages_stores_nothing(serve, model):
+    line = await serve(agent="openai", agent_url=model.url)
+    model.script("One. <!-- MORE --> Two.")
+    body = {"text": "Go", "client_msg_id": "once", "conversation": "trip"}
+    [url] = {(await line.call("POST", "/voice/chat/text", body))["audio_url"] for _ in range(2)}
+    assert await line.services.urls.sentences(*url.split("/")[2:4]) == ["One.", "Two."]
+    await line.call("DELETE", "/api/conversations/trip")
+    assert (await line.request("GET", url)).status == 404
+
+
+async def test_a_forms_field_is_taken_whole_or_refused(line):
+    async def chat(name):
+        form = aiohttp.FormData({"client_msg_id": name, "unknown": "x" * 999})
+        form.add_field("file", encode(silence(0.2), "wav"), filename="speech")
+        response = await line.request("POST", "/voice/chat/audio", data=form)
+        return await response.json()
+
+    first, second = [await chat("話" * 127 + end) for end in "ab"]
+    assert first["turn_id"] != second["turn_id"]
+    assert (await chat("x" * 257))["error"]["code"] == "bad_request"

@@ -1,8 +1,13 @@
 """What a revoked device, a removed guest and a guest in a room can no longer do."""
 
 import asyncio
+import re
+
+import pytest
 
 from tests.support.model_server import Status
+
+OWNERS_PHONE = {"name": "Phone", "role": "owner"}
 
 
 async def test_a_revoked_device_has_no_way_back_in_and_its_turns_stop(line, model):
@@ -104,3 +109,132 @@ async def test_one_identitys_uploads_share_an_allowance(serve):
     await phones[0].until("accepted")
     await phone.upload(bytes(1000))
     await phone.until("accepted")
+
+
+async def waiting(line):
+    return [message["text"] for message in (await line.call("GET", "/api/scheduled"))["scheduled"]]
+
+
+async def test_revoking_cancels_what_the_device_scheduled_and_keeps_it_for_the_owner(line, model):
+    lost, old = [await line.call("POST", "/api/devices", OWNERS_PHONE) for _ in range(2)]
+    for text, token in (("Lost", lost["token"]), ("Old", old["token"]), ("Mine", line.token)):
+        body = {"text": text, "conversation": "room_den", "deliver_at": line.clock() + 3600}
+        await line.call("POST", "/api/messages", body, token=token)
+    owner = await line.connect()
+    await line.call("DELETE", f"/api/devices/{lost['device_id']}")
+    await line.call("DELETE", f"/api/devices/{old['device_id']}?keep_scheduled=1")
+
+    assert sorted(await waiting(line)) == ["Mine", "Old"]
+    told = await owner.until("server_message", conversation="main")
+    assert told["text"].startswith("1 scheduled message was cancelled")
+    kept, _ = await line.history()
+    assert kept["role"] == "system"
+    assert re.fullmatch("Not sent to room_den on .* UTC: Lost", kept["text"])
+    await owner.ask("Hello")
+    assert "Lost" not in str(model.requests)
+
+    # The owner can still change their mind, though the device is gone.
+    again = [await line.request("DELETE", f"/api/devices/{old['device_id']}") for _ in range(2)]
+    assert ([response.status for response in again], await waiting(line)) == ([204, 404], ["Mine"])
+
+
+@pytest.mark.parametrize("last_step", ["revoked", "signs out"])
+async def test_a_guests_reminders_end_with_their_last_device(serve, last_step):
+    line = await serve(tts="none")
+    first, last = await line.guest("ada"), await line.guest("ada")
+    for name, token in (("ada", first), ("bo", await line.guest("bo"))):
+        await (await line.connect(token=token)).ask(f"Remind me in an hour to call {name}")
+    await line.call("POST", "/api/sign-out", token=first)
+    assert len(await waiting(line)) == 2
+
+    if last_step == "revoked":
+        device_id = (await line.call("GET", "/api/me", token=last))["device_id"]
+        await line.call("DELETE", f"/api/devices/{device_id}?keep_scheduled=1")
+    else:
+        await line.call("POST", "/api/sign-out", token=last)
+    assert await waiting(line) == ["Reminder: call bo."]
+    assert "cancelled" in (await line.history("guest_ada"))[-1]["text"]
+
+
+async def test_a_peers_reminder_outlasts_the_revoking_of_another_device(serve):
+    line = await serve(tts="none")
+    peer = {"channel": "c", "account_id": "a", "peer_kind": "dm", "peer_id": "p"}
+    await line.call("POST", "/v1/chat/inbound", {**peer, "text": "Remind me in an hour to go"})
+    other = await line.call("POST", "/api/devices", OWNERS_PHONE)
+    await line.call("DELETE", f"/api/devices/{other['device_id']}")
+    assert await waiting(line) == ["Reminder: go."]
+
+
+async def test_a_guest_who_is_removed_from_a_room_leaves_no_reminder_in_it(serve):
+    line = await serve(tts="none")
+    ada = await line.connect(token=await line.guest("ada", rooms=["den"]))
+    await ada.ask("Remind me in an hour to stay", conversation="guest_ada")
+    await ada.ask("Remind me in an hour to leave", room="den")
+    await line.call("DELETE", "/api/rooms/den/members/ada")
+
+    assert await waiting(line) == ["Reminder: stay."]
+    told = await ada.until("server_message", conversation="guest_ada")
+    assert "removed from a room" in told["text"]
+
+
+@pytest.mark.parametrize("how", ["removed", "signs out"])
+async def test_a_guest_who_has_gone_has_no_turn_left_waiting(line, model, how):
+    model.script(go_on := asyncio.Event(), "Done.")
+    token = await line.guest("ada", rooms=["den"])
+    owner, ada = await line.connect(), await line.connect(token=token)
+    for phone, text in ((owner, "Running"), (ada, "Waiting")):
+        await phone.send("text", content=text, room="den")
+        await phone.until("accepted")
+    if how == "removed":
+        await line.call("DELETE", "/api/rooms/den/members/ada")
+    else:
+        await line.call("POST", "/api/sign-out", token=token)
+    go_on.set()
+
+    ends = [await owner.until("turn_complete") for _ in range(2)]
+    assert sorted(end["status"] for end in ends) == ["cancelled", "done"]
+    assert model.prompts == ["Running"]
+
+
+@pytest.mark.parametrize("slow_step", ["first_unheard", "accept_turn"])
+async def test_input_that_is_on_its_way_in_does_not_outlast_its_device(line, model, slow_step):
+    model.script(go_on := asyncio.Event(), "Done.")
+    store, owner = line.services.store, await line.connect()
+    await owner.send("text", content="Running")
+    await owner.until("accepted")
+    lost = await line.call("POST", "/api/devices", OWNERS_PHONE)
+    phone, step = await line.connect(token=lost["token"]), getattr(store, slow_step)
+    reached, revoked = asyncio.Event(), asyncio.Event()
+
+    async def slowly(*arguments):
+        reached.set()
+        await revoked.wait()
+        return await step(*arguments)
+
+    setattr(store, slow_step, slowly)
+    await phone.send("text", content="Late")
+    await reached.wait()
+    settle = line.services.hub.links[-1].settle
+    await line.call("DELETE", f"/api/devices/{lost['device_id']}")
+    revoked.set()
+    await settle()
+    go_on.set()
+
+    await owner.ask("After")
+    assert model.prompts == ["Running", "After"]
+
+
+async def test_pairing_codes_end_when_their_device_signs_out_or_its_token_is_replaced(line):
+    async def status(code):
+        return (await line.request("POST", "/api/pair", json=code, token=None)).status
+
+    token = (await line.call("POST", "/api/devices", OWNERS_PHONE))["token"]
+    its_code = await line.call("POST", "/api/pairings", {}, token=token)
+    owners_code = await line.call("POST", "/api/pairings", {})
+    link = {"code": (await line.link()).partition("=")[2]}
+    await line.call("POST", "/api/sign-out", token=token)
+    await line.restart()
+    assert [await status(its_code), await status(link)] == [401, 201]
+
+    await line.restart(token="the-token-that-replaces-it")
+    assert [await status(owners_code), await status(link)] == [401, 401]

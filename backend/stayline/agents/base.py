@@ -2,10 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import AsyncGenerator, Awaitable, Callable
-from contextvars import ContextVar
 from typing import Literal
 
 from msgspec import Struct
+
+Confirm = Callable[[], Awaitable[None]]
 
 
 class ChatMessage(Struct, frozen=True):
@@ -53,6 +54,9 @@ class AgentRequest(Struct, frozen=True, kw_only=True):
     said_at: float = 0.0
     # The conversation's scheduled messages, soonest first, if the agent `sets_reminders`.
     reminders: tuple[Reminder, ...] = ()
+    # Raises if the turn is no longer this server's. An agent that cannot tell a late request from
+    # a new one awaits it at the last moment before a request leaves.
+    confirm: Confirm | None = None
 
 
 class Usage(Struct, frozen=True):
@@ -63,10 +67,6 @@ class Usage(Struct, frozen=True):
 # A string is the next piece of the reply's text.
 AgentOutput = str | Usage | Reminder | DropReminder
 Reply = AsyncGenerator[AgentOutput, None]
-
-# Raises if the turn is no longer this server's. An agent that cannot tell a late request from a
-# new one awaits it at the last moment before a request leaves.
-before_asking: ContextVar[Callable[[], Awaitable[None]]] = ContextVar("before_asking")
 
 
 class AgentError(Exception):

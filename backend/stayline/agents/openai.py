@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import aclosing, contextmanager, suppress
+from types import SimpleNamespace
 from typing import Any
 
 import aiohttp
@@ -14,8 +15,8 @@ from stayline.agents.base import (
     AgentError,
     AgentInterrupted,
     AgentRequest,
+    Confirm,
     Reply,
-    before_asking,
 )
 from stayline.agents.chat_prompt import SYSTEM_PROMPT, Message, alternating, chat_messages
 from stayline.agents.chat_reply import read_body, read_reply
@@ -29,8 +30,8 @@ _MAX_QUOTE = 200
 
 
 def _last_moment_check() -> aiohttp.TraceConfig:
-    async def check(*_: object) -> None:
-        if confirm := before_asking.get(None):
+    async def check(_session: object, context: SimpleNamespace, _chunk: object) -> None:
+        if confirm := context.trace_request_ctx["confirm"]:
             await confirm()
 
     trace = aiohttp.TraceConfig()
@@ -162,8 +163,9 @@ class OpenAIAgent(Agent):
             }
             if ask_for_usage:
                 body["stream_options"] = {"include_usage": True}
+            headers = self.headers_for(request)
             try:
-                return await self._send("POST", "chat/completions", body, self.headers_for(request))
+                return await self._send("POST", "chat/completions", body, headers, request.confirm)
             except _Rejected as error:
                 if ask_for_usage and error.status in (400, 422) and "stream_options" in error.body:
                     self._ask_for_usage = False
@@ -203,7 +205,12 @@ class OpenAIAgent(Agent):
             ) from None
 
     async def _send(
-        self, method: str, path: str, body: object, headers: dict[str, str]
+        self,
+        method: str,
+        path: str,
+        body: object,
+        headers: dict[str, str],
+        confirm: Confirm | None = None,
     ) -> aiohttp.ClientResponse:
         """A successful response, from the first base URL that has this route."""
         errors = []
@@ -211,7 +218,12 @@ class OpenAIAgent(Agent):
             url = (base / path).with_query(base.query)
             # aiohttp repeats only idempotent methods after a dropped connection, never a POST.
             response = await self._client().request(
-                method, url, json=body, headers=headers, allow_redirects=False
+                method,
+                url,
+                json=body,
+                headers=headers,
+                allow_redirects=False,
+                trace_request_ctx={"confirm": confirm},
             )
             if response.status < 300:
                 self._bases = [base]

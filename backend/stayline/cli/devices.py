@@ -67,10 +67,12 @@ async def add(
 
 @devices.command()
 @click.argument("device")
+@click.option("--keep-scheduled", is_flag=True, help="Still send the messages that it scheduled.")
 @for_installation
-async def revoke(settings: Settings, device: str) -> None:
-    """Sign a device out and close its sockets."""
-    await ask_server(settings, "DELETE", f"/api/devices/{quote(device, safe='')}")
+async def revoke(settings: Settings, device: str, keep_scheduled: bool) -> None:
+    """Sign a device out, and cancel its turns and the messages that it scheduled."""
+    path = f"/api/devices/{quote(device, safe='')}?keep_scheduled={keep_scheduled:d}"
+    await ask_server(settings, "DELETE", path)
     click.echo("Revoked.")
 
 

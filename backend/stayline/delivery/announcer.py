@@ -1,9 +1,8 @@
 """Messages that the server sends outside a reply, now or at a set time."""
 
 import asyncio
-import re
 from collections.abc import Callable
-from datetime import datetime
+from datetime import UTC, datetime
 
 from msgspec import Struct, json
 
@@ -13,8 +12,9 @@ from stayline.delivery.push import Pusher
 from stayline.delivery.send_policy import SendPolicy
 from stayline.errors import Refusal
 from stayline.ids import derived_id, new_id
-from stayline.protocol import OWNER, Id, Name, Reason
+from stayline.protocol import OWNER, HistoryMessage, Id, Name, Reason
 from stayline.routing import MAIN, normalize_key
+from stayline.speech.markers import MORE_MARKER
 from stayline.speech.splitter import split_reply, spoken_segments
 from stayline.store.base import Store
 from stayline.store.model import REMEMBER_SECONDS, Post, Record
@@ -24,7 +24,6 @@ _FURTHEST_SECONDS = 10 * 366 * 24 * 3600
 # If the server that took a due message dies, another takes it after this long.
 _HOLD_SECONDS = 5
 _DUE_BATCH = 200
-_MORE = re.compile(r"<!--\s*more\s*-->", re.IGNORECASE)
 
 
 class Announcement(Struct, kw_only=True):
@@ -46,7 +45,9 @@ class Message(Struct, kw_only=True, omit_defaults=True):
     turn_id: str | None = None
     speak: bool = True
     deliver_at: float | None = None
+    # The identity and the device that sent it.
     author: str = OWNER
+    device_id: str | None = None
 
     def record(self) -> Record:
         return Record(_SCHEDULED, self.message_id, json.encode(self), due_at=self.deliver_at)
@@ -90,7 +91,10 @@ class Announcer:
         return await self.active_conversation()
 
     async def announce(
-        self, announcement: Announcement, idempotency_key: str | None = None
+        self,
+        announcement: Announcement,
+        idempotency_key: str | None = None,
+        device_id: str | None = None,
     ) -> tuple[Receipt, bool]:
         """Return the receipt, and whether this call is the one that stored the message."""
         message = Message(
@@ -101,6 +105,7 @@ class Announcer:
             turn_id=announcement.turn_id,
             speak=announcement.speak,
             deliver_at=self._later(announcement.deliver_at),
+            device_id=device_id,
         )
         receipt = Receipt(message.message_id, message.conversation, message.deliver_at)
         if message.deliver_at is None:
@@ -125,6 +130,19 @@ class Announcer:
 
     async def unschedule(self, message_id: str) -> bool:
         return await self._store.take(_SCHEDULED, message_id) is not None
+
+    async def unschedule_into(self, conversation: str, message: Message) -> bool:
+        """Like `unschedule`, but a history keeps its text, as an entry that no agent is told of."""
+        due = datetime.fromtimestamp(message.deliver_at or 0, UTC)
+        entry = HistoryMessage(
+            message_id=message.message_id,
+            role="system",
+            text=f"Not sent to {message.conversation} on {due:%Y-%m-%d %H:%M} UTC: {message.text}",
+            conversation=conversation,
+            ts=self._clock(),
+        )
+        posts = [Post(conversation, None, entry)]
+        return await self._store.publish(posts, taking=(_SCHEDULED, message.message_id))
 
     async def publish_due(self) -> None:
         while due := await self._store.claim_due(_SCHEDULED, _HOLD_SECONDS, _DUE_BATCH):
@@ -153,7 +171,7 @@ class Announcer:
 
     async def _compose(self, message: Message) -> tuple[list[Post], list[Record]]:
         """Its posts, of which the first has its id, and the push jobs to store with them."""
-        texts = (_MORE.search(message.text) and split_reply(message.text)) or [message.text]
+        texts = (MORE_MARKER.search(message.text) and split_reply(message.text)) or [message.text]
         posts: list[Post] = []
         for number, text in enumerate(texts, start=1):
             message_id = new_id() if posts else message.message_id

@@ -31,7 +31,7 @@ class AudioUrls:
     def of(
         self, message_id: str, sentences: Sequence[str], voice: str | None = None
     ) -> tuple[str | None, list[Segment]]:
-        """The URL of the whole message, and its segments."""
+        """The URL of the whole message, and its segments. A turn's id names its whole reply."""
         if not (self._enabled and sentences):
             return None, [Segment(text) for text in sentences]
         base = f"/audio/{message_id}/{self._sign(message_id)}"
@@ -40,7 +40,7 @@ class AudioUrls:
         return f"{base}/all{end}", segments
 
     async def of_clip(self, sentences: Sequence[str], voice: str | None = None) -> str | None:
-        """A URL for sentences that belong to no single message."""
+        """A URL for sentences that belong to no message."""
         clip_id = new_id()
         url, _ = self.of(clip_id, sentences, voice)
         if url:
@@ -59,8 +59,13 @@ class AudioUrls:
         # Drafts first: one that is published between the two reads is then still found.
         if message := await self._store.draft(message_id) or await self._store.message(message_id):
             return [segment.text for segment in message.segments]
-        clip = await self._store.get("clip", message_id)
-        return json.decode(clip, type=list[str]) if clip else []
+        if clip := await self._store.get("clip", message_id):
+            return json.decode(clip, type=list[str])
+        state = await self._store.turn(message_id)
+        reply = (
+            [await self._store.message(id) for id in state.progress.message_ids] if state else []
+        )
+        return [segment.text for part in reply if part for segment in part.segments]
 
     def _sign(self, message_id: str) -> str:
         return hashlib.blake2b(message_id.encode(), key=self._key, digest_size=12).hexdigest()

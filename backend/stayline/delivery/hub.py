@@ -80,8 +80,12 @@ class Hub:
         """Give the link the session that it asks for, or else a new one, and say which."""
         left, generation = link.session_id, link.generation
         unused = generation == 1 and link.last_seq == 0
+        link.leaves()
+        if session_id and session_id != left and generation == 1 and not unused:
+            # What the client has acked since `ready` is not to come again.
+            await self._store.carry_acks(left, session_id)
         if session_id is None or not await self._resume(link, session_id, last_seq):
-            await self._open(link)
+            await self._open(link, asked=session_id is not None)
         if left and left != link.session_id:
             await self._leave(link, left, generation)
             if unused:
@@ -132,12 +136,14 @@ class Hub:
             link.close(code, reason)
         await asyncio.gather(*(link.flushed() for link in links))
 
-    async def _open(self, link: Link) -> None:
+    async def _open(self, link: Link, *, asked: bool) -> None:
         session_id = new_id()
         with self._arriving(session_id) as arrival:
             conversation = resolve_conversation(link.identity)
             attached = await self._store.open_session(session_id, link.identity, conversation)
         self._bind(link, session_id, attached)
+        if attached.has_elders and not asked:
+            link.may_leave()
         link.send(
             Ready(
                 session_id=session_id,
@@ -168,6 +174,7 @@ class Hub:
         if arrival.generation > attached.generation:
             link.close(CLOSE_TAKEN_OVER, _TAKEN_OVER)
             return True
+        attached.conversation = attached.conversation or resolve_conversation(link.identity)
         cursor = self._bind(link, session_id, attached)
         link.send(self._restored(link, attached, cursor))
         metrics.RESUMES.labels("restored").inc()

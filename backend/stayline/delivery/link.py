@@ -23,6 +23,8 @@ BUFFER_BYTES = 1024 * 1024
 _ABANDON_BYTES = 8 * BUFFER_BYTES
 # A user whose audio has stopped coming for this long is not waited for.
 _TALKING_SECONDS = 5
+# For this long after `ready`, a silent client's `reconnect` frame may be on its way.
+_UNDECIDED_SECONDS = 2
 
 
 class Wire(Protocol):
@@ -49,7 +51,7 @@ class Link:
         *("_auto_ack", "_buffered", "_closing", "_cursor", "_held_at", "_out", "_ping_wanted"),
         *("_pinged", "_store", "_told_missed", "_wire", "_writer", "conversation", "device_id"),
         *("generation", "identity", "last_seq", "quiet_beats", "session_id", "settle"),
-        *("_after_gap", "_deferral", "_talking_until"),
+        *("_after_gap", "_deferral", "_talking_until", "_parked", "_undecided"),
     )
 
     def __init__(
@@ -77,6 +79,10 @@ class Link:
         self._talking_until = 0.0
         # Set while a message, and so everything after it, waits for the user to stop talking.
         self._deferral: asyncio.TimerHandle | None = None
+        # Set while the client may be about to leave its new session for an older one.
+        self._undecided: asyncio.TimerHandle | None = None
+        # Frames of a session that the client may be leaving. The other has the same events.
+        self._parked: list[bytes] | None = None
         self._out: list[bytes] = []
         self._buffered = 0
         self._held_at: int | None = None
@@ -94,6 +100,8 @@ class Link:
 
     def bind(self, session_id: str, attached: Attached) -> int:
         """Start after the page that the caller is about to send. Return the seq that is at."""
+        self._buffered -= sum(map(len, self._parked or ()))
+        self._parked = None
         self.session_id = session_id
         self.generation = attached.generation
         self.conversation = attached.conversation
@@ -105,16 +113,33 @@ class Link:
             self._note_gap_end(attached.page.events[0][1])
         return self._cursor
 
+    def may_leave(self) -> None:
+        """Make sure, before sending an event, that it would not cross a `reconnect` frame."""
+        self._undecided = asyncio.get_running_loop().call_later(_UNDECIDED_SECONDS, self.stays)
+
+    def stays(self) -> None:
+        """The client has used its new session, or answered a ping, or its time is up."""
+        if self._undecided:
+            self._decide()
+            self._out += self._parked or ()
+            self._parked = None
+            self._wake()
+
+    def leaves(self) -> None:
+        """Send nothing more of this session."""
+        self._decide()
+        self._parked = self._parked or []
+
     def send(self, frame: Frame) -> None:
         """Answer the client."""
         if self._buffered > _ABANDON_BYTES:
             self.close(CLOSE_TOO_SLOW, "You are not reading. Reconnect to resume.")
-        self._buffer(json.encode(frame))
+        self._buffer(json.encode(frame), self._out)
 
     def send_live(self, frame: bytes) -> None:
         """Send a frame that may be missed. It must not overtake an event."""
         if self._cursor == self.last_seq and self._buffered < BUFFER_BYTES:
-            self._buffer(frame)
+            self._buffer(frame, self._out if self._parked is None else self._parked)
 
     def offer(self, seq: int, event: bytes) -> None:
         if self._talking_until and not self._deferral and _is_unprompted(event):
@@ -166,6 +191,7 @@ class Link:
         self._wake()
 
     def on_pong(self, payload: bytes) -> None:
+        self.stays()
         session_id, _, seq = payload.decode(errors="replace").partition(" ")
         ours = self._auto_ack and session_id == self.session_id and seq.isdecimal()
         if ours and 0 < int(seq) <= self._pinged:
@@ -176,11 +202,17 @@ class Link:
         if self._closing is None:
             self._closing = code, reason
             self._held_at = None
+            self._decide()
             self._wake()
 
     async def flushed(self) -> None:
         if self._writer:
             await asyncio.wait([self._writer])
+
+    def _decide(self) -> None:
+        if self._undecided:
+            self._undecided.cancel()
+            self._undecided = None
 
     def _defer(self) -> None:
         if (left := self._talking_until - time.monotonic()) > 0:
@@ -194,11 +226,14 @@ class Link:
 
     def _buffer_event(self, seq: int, event: bytes) -> None:
         self._note_gap_end(event)
-        self._buffer(numbered(seq, event))
+        if self._undecided and self._parked is None:
+            # A `reconnect` that has been sent arrives before the answer to this.
+            self._parked, self._ping_wanted = [], True
+        self._buffer(numbered(seq, event), self._out if self._parked is None else self._parked)
 
-    def _buffer(self, frame: bytes) -> None:
+    def _buffer(self, frame: bytes, frames: list[bytes]) -> None:
         if self._closing is None:
-            self._out.append(frame)
+            frames.append(frame)
             self._buffered += len(frame)
             self._wake()
 
@@ -212,7 +247,7 @@ class Link:
             while self._held_at is None:
                 if self._out or self._ping_wanted:
                     await self._flush()
-                elif self._closing is None and self._cursor < self.due_seq:
+                elif self._closing is None and self._cursor < self.due_seq and not self._parked:
                     await self._catch_up()
                 else:
                     break
@@ -226,7 +261,7 @@ class Link:
 
     async def _flush(self) -> None:
         frames, self._out = self._out, []
-        session_id, cursor = self.session_id, self._cursor
+        session_id, cursor = self.session_id, self._pinged if self._parked else self._cursor
         for frame in frames:
             await self._wire.send(frame)
             self._buffered -= len(frame)

@@ -28,6 +28,8 @@ _SILENT_WORDS = ("NO_REPLY", "HEARTBEAT_OK")
 _WORD_END = r"(?=[^A-Za-z0-9_@])"
 
 _MORE = _Token(*"<!--", _GAP, *"more", _GAP, *"-->")
+# Text without a match is one message.
+MORE_MARKER = _MORE.whole
 _TAGS = (
     _MORE,
     *(_Token(*f"<{tag}>", hides_until=f"</{tag}>") for tag in _THINK_TAGS),

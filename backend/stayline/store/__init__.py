@@ -95,6 +95,7 @@ def _retention(settings: Settings) -> Retention:
         queue_events=settings.max_queue_events,
         sessions=settings.max_sessions,
         waiting_turns=settings.max_waiting_turns,
+        guest_bytes=settings.max_guest_bytes,
         lease_ttl=settings.lease_ttl,
     )
 

@@ -5,6 +5,9 @@ if its caller is cancelled. Any of them may raise StoreUnavailable. Notices foll
 causes them, in the order of the steps, or else NoticesLost does.
 
 The audience of a conversation is the owner and its members.
+
+Every identity but the owner has a quota of `guest_bytes` for a day, which begins with its first
+use. A turn counts TURN_BYTES, and each of its history entries as stored.
 """
 
 from abc import ABC, abstractmethod
@@ -90,6 +93,10 @@ class Store(ABC):
     async def claim_due(self, kind: str, hold: float, limit: int) -> list[Record]:
         """Return records that are due, earliest first, and make them due again in `hold` s."""
 
+    @abstractmethod
+    async def spend(self, identity: str, size: int) -> None:
+        """Count bytes against the identity's quota, or raise QuotaSpent if none of it is left."""
+
     # Sessions
 
     @abstractmethod
@@ -116,6 +123,15 @@ class Store(ABC):
         `resume_session`."""
 
     @abstractmethod
+    async def carry_acks(self, source: str, target: str) -> None:
+        """Remove from one session's queue the events that another has acked, if both are the same
+        identity's."""
+
+    @abstractmethod
+    async def session_conversation(self, session_id: str) -> str:
+        """The one that it last used. Empty if that has been deleted, or the session is gone."""
+
+    @abstractmethod
     async def touch_sessions(
         self, touched: Sequence[tuple[str, int]], attached: bool
     ) -> dict[str, int]:
@@ -131,7 +147,10 @@ class Store(ABC):
     ) -> None:
         """Set the session's upload, or remove it. `tail` is its bytes that end at `upload.size`;
         it replaces any stored from there on. Bytes before `kept_from`, and those of another
-        client_msg_id, go. A stale generation changes nothing."""
+        client_msg_id, go. A stale generation changes nothing.
+
+        A guest's upload is stored only from its start, and while fewer than GUEST_UPLOADS of
+        their other sessions have one."""
 
     @abstractmethod
     async def load_upload(self, session_id: str) -> tuple[Upload, bytes] | None:
@@ -174,13 +193,18 @@ class Store(ABC):
         """Those whose audience includes `identity`, with its unread counts, latest first."""
 
     @abstractmethod
+    async def conversation(self, key: str) -> Conversation | None:
+        """With the owner's unread count."""
+
+    @abstractmethod
     async def save_conversation(self, key: str, title: str | None) -> None:
         """Make the conversation if need be, and set its title unless that is None."""
 
     @abstractmethod
     async def delete_conversation(self, key: str) -> bool:
         """Remove it with its history and members. Its turns lose their text, and stay so that
-        their client_msg_ids do. False while it has an unfinished turn."""
+        their client_msg_ids do. Its messages in queues become MessageDeleted, and its audience's
+        sessions leave it. False while it has an unfinished turn."""
 
     @abstractmethod
     async def mark_read(self, identity: str, conversation: str) -> None: ...
@@ -207,7 +231,8 @@ class Store(ABC):
         """Store a turn behind its conversation's others (TurnReady), publish `posts` and put
         `records`. For the turn's session: make this its conversation, mark that read, and remove
         its upload of this client_msg_id. If the identity has used the client_msg_id, do nothing
-        and return that turn. Raise TooManyTurns at the identity's limit of unfinished turns."""
+        and return that turn. Raise TooManyTurns at the identity's limit of unfinished turns, or
+        QuotaSpent."""
 
     @abstractmethod
     async def turn(self, turn_id: str) -> TurnState | None: ...

@@ -1,17 +1,21 @@
 """What the store keeps and tells. Structs here are saved as JSON: add fields, rename none."""
 
+from math import ceil
 from typing import Literal
 
 from msgspec import Struct
 
 from stayline.errors import Refusal
-from stayline.protocol import OWNER as OWNER
 from stayline.protocol import Event, Heard, HistoryMessage, Segment, TurnStatus
 
 # How long a client_msg_id or an Idempotency-Key names the same thing, and a turn can be looked up.
 REMEMBER_SECONDS = 7 * 24 * 3600
 # One read of a queue stops after this many bytes, but always holds one event.
 PAGE_BYTES = 512 * 1024
+# What a turn counts against a guest's quota apart from its messages: about its record's size.
+TURN_BYTES = 1024
+# How many of a guest's sessions can have an unfinished upload stored.
+GUEST_UPLOADS = 4
 # The record through which commands find the server that was started last.
 ADDRESS = ("server", "address")
 # By port: the certificate that commands trust for the server there, or nothing for plain HTTP.
@@ -24,6 +28,7 @@ class Retention(Struct, frozen=True, kw_only=True):
     queue_events: int = 1000
     sessions: int = 256
     waiting_turns: int = 100
+    guest_bytes: int = 16 * 2**20
     lease_ttl: float = 10
 
 
@@ -44,6 +49,15 @@ class TooManyTurns(Refusal):
     def __init__(self, limit: int) -> None:
         message = f"{limit} of your messages are waiting for the agent. Wait, or cancel some."
         super().__init__("too_many_turns", message, 429)
+
+
+class QuotaSpent(Refusal):
+    def __init__(self, limit: int, seconds_left: float) -> None:
+        message = (
+            f"A guest may store {limit} bytes a day, and you have. Try again within "
+            f"{ceil(seconds_left / 3600)} h, or ask the owner to raise --max-guest-bytes."
+        )
+        super().__init__("quota_spent", message, 429)
 
 
 class LeaseLost(Exception):
@@ -199,18 +213,26 @@ class Attached(Struct, kw_only=True):
     """A session as a socket finds it."""
 
     generation: int
+    # Empty if it has been deleted.
     conversation: str
     missed: int
     page: QueuePage
     upload: Upload | None
     # The turns that its identity may see, oldest first.
     turns: list[Unfinished]
+    # It is new, and its identity has older sessions.
+    has_elders: bool = False
 
     @classmethod
-    def new(cls, conversation: str, turns: list[Unfinished]) -> "Attached":
-        page = QueuePage(0, 0, [], False)
+    def new(cls, conversation: str, turns: list[Unfinished], has_elders: bool) -> "Attached":
         return cls(
-            generation=1, conversation=conversation, missed=0, page=page, upload=None, turns=turns
+            generation=1,
+            conversation=conversation,
+            missed=0,
+            page=QueuePage(0, 0, [], False),
+            upload=None,
+            turns=turns,
+            has_elders=has_elders,
         )
 
 

@@ -10,6 +10,7 @@ from stayline.agents.base import (
     AgentInterrupted,
     AgentRequest,
     ChatMessage,
+    Confirm,
     DropReminder,
     Reminder,
     Reply,
@@ -65,15 +66,16 @@ class Exchange:
         command = self._command
         return bool(command and command.name in self._agent.own_commands and not self._turn.guest)
 
-    def reply(self, *, resuming: bool) -> Text:
+    def reply(self, confirm: Confirm, *, resuming: bool) -> Text:
+        request = structs.replace(self._request(), confirm=confirm)
         match self._command:
             case Command("status", _) if not self._for_agent:
                 return self._status()
             case Command("send", choice):
                 return self._send(choice.lower())
             case Command("compact", wishes) if not self._for_agent:
-                return self._compact(wishes, resuming)
-        return self._ask(self._request(), resuming)
+                return self._compact(request, wishes, resuming)
+        return self._ask(request, resuming)
 
     async def abort(self) -> None:
         if self._command is None or self._for_agent:
@@ -193,6 +195,7 @@ class Exchange:
             reason="proactive",
             deliver_at=reminder.at,
             author=self._turn.identity,
+            device_id=self._turn.device_id,
         )
 
     async def _status(self) -> Text:
@@ -228,7 +231,7 @@ class Exchange:
         else:
             yield f"Sending is off in this conversation{why}. Messages go to its history alone."
 
-    async def _compact(self, wishes: str, resuming: bool) -> Text:
+    async def _compact(self, request: AgentRequest, wishes: str, resuming: bool) -> Text:
         memory = self._memory
         if self._agent.keeps_context:
             yield (
@@ -238,7 +241,7 @@ class Exchange:
         elif not (self._agent.is_model and memory.history):
             yield "There is nothing to compact."
         else:
-            request = structs.replace(self._request(), text=f"{_SUMMARISE} {wishes}".strip())
+            request = structs.replace(request, text=f"{_SUMMARISE} {wishes}".strip())
             room = self._parts.settings.context_chars
             written = ""
             async with aclosing(self._ask(request, resuming)) as pieces:

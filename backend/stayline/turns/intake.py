@@ -1,18 +1,20 @@
 """Accepting input as turns, hearing it, and waiting for its end."""
 
 import asyncio
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
 
 from stayline.access import Device
 from stayline.delivery.announcer import last_active
 from stayline.delivery.posts import input_post
+from stayline.errors import Refusal
 from stayline.ids import new_id
 from stayline.parsing import check_text
-from stayline.protocol import AudioStart, Limits, TurnFrame
+from stayline.protocol import OWNER, AudioStart, Limits, TurnFrame
 from stayline.routing import kind_of
 from stayline.speech.hearing import Hearing, Listener, Samples
 from stayline.store.base import Store
-from stayline.store.model import OWNER, Notice, Post, Source, Turn, TurnEnded, TurnState
+from stayline.store.model import Notice, Post, Source, StoreUnavailable, Turn, TurnEnded, TurnState
 from stayline.tasks import Tasks, wait_for
 
 _RECHECK_SECONDS = 2
@@ -20,6 +22,8 @@ _ORDER_POLL_SECONDS = 0.05
 
 # Speech as it was followed or decoded, or typed words.
 _Heard = Listener | Samples | str
+# Raises Refusal if the turn's sender has lost the right to it.
+Check = Callable[[Turn], Awaitable[None]]
 
 
 class Intake:
@@ -63,13 +67,13 @@ class Intake:
             turn.language = frame.language
         return turn
 
-    async def accept_text(self, turn: Turn, text: str) -> Turn:
+    async def accept_text(self, turn: Turn, text: str, check: Check) -> Turn:
         """Return the turn that its client_msg_id names, which may be an earlier one."""
         check_text(text, self._limits.text_bytes)
         if await self._store.first_unheard(turn.conversation) is None:
-            return await self._accept(turn, text, None, [input_post(turn, text)])
+            return await self._accept(turn, text, None, [input_post(turn, text)], check)
         # Speech ahead of it is still being recognised. Stored as unheard, it is published next.
-        return await self._accept_unheard(turn, text.encode(), text)
+        return await self._accept_unheard(turn, text.encode(), text, check)
 
     async def decode(self, turn: Turn, data: bytes) -> Samples:
         """A file is decoded before it is accepted, so that one that is no audio is refused."""
@@ -77,10 +81,12 @@ class Intake:
             data, turn.audio_format, turn.sample_rate, max_seconds=self._limits.audio_seconds
         )
 
-    async def accept_audio(self, turn: Turn, data: bytes, audio: Listener | Samples) -> Turn:
+    async def accept_audio(
+        self, turn: Turn, data: bytes, audio: Listener | Samples, check: Check
+    ) -> Turn:
         """Like `accept_text`. `audio` is the data decoded, or the listener that followed it."""
         turn.accepted_at = self._clock()
-        return await self._accept_unheard(turn, data, audio)
+        return await self._accept_unheard(turn, data, audio, check)
 
     async def text_of(self, state: TurnState) -> str:
         """The turn's words; empty if there was no speech."""
@@ -104,17 +110,33 @@ class Intake:
             if not watchers:
                 del self._watchers[turn_id]
 
+    async def cancel(self, wanted: Callable[[Turn], bool]) -> list[Turn]:
+        """Cancel these of the unfinished turns, and return them."""
+        turns = [it.turn for it in await self._store.unfinished_turns(OWNER) if wanted(it.turn)]
+        # Newest first, or each would start as the one before it ends.
+        for turn in reversed(turns):
+            await self._store.cancel_turn(turn.turn_id)
+        return turns
+
     async def close(self) -> None:
         await self._tasks.cancel()
 
     async def _accept(
-        self, turn: Turn, text: str | None, audio: bytes | None, posts: Sequence[Post]
+        self, turn: Turn, text: str | None, audio: bytes | None, posts: Sequence[Post], check: Check
     ) -> Turn:
         by_owner = turn.identity == OWNER and turn.source in ("text", "audio")
         records = [last_active(turn.conversation)] if by_owner else []
-        return await self._store.accept_turn(turn, text, audio, posts, records)
+        await check(turn)
+        accepted = await self._store.accept_turn(turn, text, audio, posts, records)
+        # A revocation that came meanwhile may have looked for the sender's turns too early.
+        try:
+            with suppress(StoreUnavailable):
+                await check(turn)
+        except Refusal:
+            await self._store.cancel_turn(turn.turn_id)
+        return accepted
 
-    async def _accept_unheard(self, turn: Turn, data: bytes, audio: _Heard) -> Turn:
+    async def _accept_unheard(self, turn: Turn, data: bytes, audio: _Heard, check: Check) -> Turn:
         stored = asyncio.Event()
         # Recognition starts while the audio is being stored, and not when the turn's time comes.
         hearing = self._being_heard[turn.turn_id] = self._tasks.spawn(
@@ -125,7 +147,7 @@ class Intake:
             hearing.add_done_callback(lambda _: audio.close())
         accepted = None
         try:
-            accepted = await self._accept(turn, None, data, [])
+            accepted = await self._accept(turn, None, data, [], check)
         finally:
             if accepted is None or accepted.turn_id != turn.turn_id:
                 hearing.cancel()

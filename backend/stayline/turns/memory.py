@@ -58,6 +58,11 @@ class Memory(Standing, kw_only=True):
                 size -= len(self.history.pop(0).text)
 
 
-async def standings(store: Store) -> dict[str, Standing]:
-    records = await store.records(_KIND)
-    return {record.key: json.decode(record.value, type=Standing) for record in records}
+async def standings(store: Store, keys: list[str] | None) -> dict[str, Standing]:
+    """Of these conversations, or of all."""
+    stored: dict[str, bytes | None]
+    if keys is None:
+        stored = {record.key: record.value for record in await store.records(_KIND)}
+    else:
+        stored = {key: await store.get(_KIND, key) for key in keys}
+    return {key: json.decode(value, type=Standing) for key, value in stored.items() if value}

@@ -12,7 +12,7 @@ from typing import TypeVar
 from msgspec import json, structs
 
 from stayline import metrics
-from stayline.agents.base import AgentError, AgentInterrupted, before_asking
+from stayline.agents.base import AgentError, AgentInterrupted
 from stayline.delivery.posts import input_message
 from stayline.errors import Refusal
 from stayline.ids import new_id
@@ -139,9 +139,8 @@ class TurnRun:
                 self._held_at = time.monotonic()
                 await self._save(Step(progress=self._progress))
             await self._confirm_lease()
-            before_asking.set(self._confirm_lease)
             self._stopwatch.reach("asked")
-            await self._listen(exchange.reply(resuming=resuming), writer)
+            await self._listen(exchange.reply(self._confirm_lease, resuming=resuming), writer)
         except AgentError as error:
             return _agent_failure(error, self._turn.guest)
         except Refusal as refusal:

@@ -9,11 +9,12 @@ from typing import Any, TypeVar
 
 from aiohttp import BodyPartReader, web
 from aiohttp.http import HttpProcessingError
-from msgspec import json
+from msgspec import ValidationError, convert, json
 
 from stayline.access import Device
 from stayline.errors import Refusal
-from stayline.parsing import parse
+from stayline.parsing import parse, wrong_field
+from stayline.store.model import Turn
 from stayline.turns.allowance import Share
 from stayline.web.services import Services
 
@@ -66,6 +67,12 @@ class Call:
         if self.signed_in and not await self.services.access.authenticate(self.token):
             raise Refusal("unauthorized", "This device has been signed out. Pair again.", 401)
 
+    async def check_turn(self, turn: Turn) -> None:
+        """Input can wait long enough to outlast its sender's device, or their place in a room."""
+        await self.check_still_signed_in()
+        if self.device.role != "owner":
+            await self.services.access.conversation_for(self.device, turn.conversation)
+
     def end(self) -> None:
         if self._share:
             self._share.hold(0)
@@ -84,8 +91,8 @@ class Call:
         body: T = parse(data, _decoder(shape), limits.json_depth)  # type: ignore[arg-type]
         return body
 
-    async def form(self) -> tuple[bytes, dict[str, str]]:
-        """A multipart body's `file`, and its short text fields."""
+    async def form(self, shape: type[T]) -> tuple[bytes, T]:
+        """A multipart body's `file`, and its text fields."""
         limit = self.services.limits.upload_bytes
         if (self.request.content_length or 0) > limit + 65536:
             raise _too_large(limit)
@@ -107,7 +114,15 @@ class Call:
             raise Refusal("bad_request", "Send multipart/form-data with the audio in `file`.")
         await self.check_still_signed_in()
         file = bytes(parts.pop("file"))
-        return file, {name: value[:256].decode(errors="replace") for name, value in parts.items()}
+        fields = {
+            name: value.decode(errors="replace")
+            for name, value in parts.items()
+            if value and name.isascii()
+        }
+        try:
+            return file, convert(fields, shape)
+        except ValidationError as error:
+            raise wrong_field(error) from None
 
     def number(self, name: str, low: int, high: int) -> int | None:
         """A whole number from the query."""

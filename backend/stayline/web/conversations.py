@@ -11,8 +11,9 @@ from stayline.errors import Refusal
 from stayline.protocol import OWNER, ConversationChanged, HistoryPage, Name
 from stayline.routing import MAIN, key_from_title, kind_of, normalize_key, normalize_name, room_key
 from stayline.store.model import Live
+from stayline.turns.departures import leave_room
 from stayline.turns.memory import Memory
-from stayline.turns.overview import Overview, overviews
+from stayline.turns.overview import Overview, overview, overviews
 from stayline.web.call import Call, Routes, Who, answer
 
 routes = Routes()
@@ -48,14 +49,12 @@ async def listing(call: Call) -> web.Response:
 @routes.add("POST", "/api/conversations", Who.OWNER)
 async def create(call: Call) -> web.Response:
     body = await call.body(NewConversation)
-    store = call.services.store
-    taken = {MAIN} | {conversation.key for conversation in await store.conversations(OWNER)}
     if body.key is None:
         key = stem = key_from_title(body.title or "")
         numbers = count(2)
-        while key in taken:
+        while await _exists(call, key):
             key = f"{stem}-{next(numbers)}"
-    elif (key := normalize_key(body.key)) in taken:
+    elif await _exists(call, key := normalize_key(body.key)):
         raise Refusal("exists", "There is a conversation with that key. Choose another.", 409)
     return answer(await _save(call, key, body.title), 201)
 
@@ -63,20 +62,16 @@ async def create(call: Call) -> web.Response:
 @routes.add("PATCH", "/api/conversations/{key}", Who.OWNER)
 async def rename(call: Call) -> web.Response:
     body = await call.body(Renaming)
-    found = await _overview(call, await call.conversation())
-    return answer(await _save(call, found.key, body.title))
+    return answer(await _save(call, await _existing(call), body.title))
 
 
 @routes.add("DELETE", "/api/conversations/{key}", Who.OWNER)
 async def delete(call: Call) -> web.Response:
     services, store = call.services, call.services.store
-    key = (await _overview(call, await call.conversation())).key
+    key = await _existing(call)
     guests = await store.members(key)
     while not await store.delete_conversation(key):
-        turns = [u.turn for u in await store.unfinished_turns(OWNER) if u.turn.conversation == key]
-        for turn in reversed(turns):
-            await store.cancel_turn(turn.turn_id)
-        for turn in turns:
+        for turn in await services.intake.cancel(lambda turn: turn.conversation == key):
             await services.intake.ended(turn.turn_id)
     # The count of resets stays, so that an agent which keeps the old context is not sent to it.
     await store.put(Memory(resets=(await Memory.load(store, key)).resets + 1).record(key))
@@ -129,21 +124,27 @@ async def set_member(call: Call) -> web.Response:
     await call.services.store.set_member(key, identity, joining)
     await _tell(call, [OWNER], key, "saved")
     await _tell(call, [identity], key, "saved" if joining else "deleted")
+    if not joining:
+        await leave_room(call.services, key, identity)
     return web.Response(status=204)
 
 
-async def _overview(call: Call, key: str) -> Overview:
-    for overview in await overviews(call.services.store, OWNER):
-        if overview.key == key:
-            return overview
-    raise Refusal("not_found", "There is no such conversation.", 404)
+async def _exists(call: Call, key: str) -> bool:
+    return key == MAIN or await call.services.store.conversation(key) is not None
+
+
+async def _existing(call: Call) -> str:
+    """The key in the path."""
+    if not await _exists(call, key := await call.conversation()):
+        raise Refusal("not_found", "There is no such conversation.", 404)
+    return key
 
 
 async def _save(call: Call, key: str, title: str | None) -> Overview:
     store = call.services.store
     await store.save_conversation(key, title and title.strip())
     await _tell(call, [OWNER, *await store.members(key)], key, "saved")
-    return await _overview(call, key)
+    return await overview(store, key)
 
 
 async def _mark_read(call: Call, key: str) -> None:

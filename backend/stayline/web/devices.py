@@ -11,6 +11,7 @@ from stayline.access import OWNER_DEVICE, Grant, Role, Scope
 from stayline.errors import Refusal
 from stayline.protocol import OWNER, Name
 from stayline.routing import key_from_title, normalize_name, resolve_conversation, room_key
+from stayline.turns import departures
 from stayline.web.auth import GATE
 from stayline.web.call import Call, Routes, Who, answer
 
@@ -132,16 +133,13 @@ async def devices(call: Call) -> web.Response:
 
 @routes.add("DELETE", "/api/devices/{device_id}", Who.OWNER)
 async def revoke(call: Call) -> web.Response:
-    device_id = call.request.match_info["device_id"]
-    if device_id == OWNER_DEVICE and call.services.settings.token:
+    services, device_id = call.services, call.request.match_info["device_id"]
+    keep = bool(call.number("keep_scheduled", 0, 1))
+    if device_id == OWNER_DEVICE and services.settings.token:
         cure = "Restart the server with another one, and this one stops working."
         raise Refusal("set_by_operator", f"That token is set with --token. {cure}", 409)
-    if not await call.services.access.revoke(device_id):
+    if not await departures.revoke(services, services.access, device_id, keep_scheduled=keep):
         raise Refusal("not_found", "There is no such device.", 404)
-    await call.services.access.withdraw_codes(device_id)
-    for unfinished in reversed(await call.services.store.unfinished_turns(OWNER)):
-        if unfinished.turn.device_id == device_id:
-            await call.services.store.cancel_turn(unfinished.turn.turn_id)
     return web.Response(status=204)
 
 
@@ -149,7 +147,7 @@ async def revoke(call: Call) -> web.Response:
 async def sign_out(call: Call) -> web.Response:
     # Scripts share the owner's token, so it outlives a browser that was signed in with it.
     if call.device.device_id != OWNER_DEVICE:
-        await call.services.access.revoke(call.device.device_id)
+        await departures.sign_out(call.services, call.services.access, call.device)
     response = web.Response(status=204)
     call.request.app[GATE].forget(response)
     return response

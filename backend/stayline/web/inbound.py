@@ -40,7 +40,7 @@ async def inbound(call: Call) -> web.Response:
     frame = TurnFrame(client_msg_id=name and derived_id(*sender, name))
     turn = services.intake.new_turn("channel", call.device, route.conversation, frame)
     turn.identity, turn.guest, turn.agent_id = route.identity, route.guest, route.agent_id
-    turn = await services.intake.accept_text(turn, body.text)
+    turn = await services.intake.accept_text(turn, body.text, call.check_turn)
     state, messages = await whole_reply(services, turn)
     payloads = [Payload(m.text, m.audio_url) for m in messages if not state.progress.withheld]
     memory = await Memory.load(services.store, turn.conversation)

@@ -5,7 +5,6 @@ import logging
 from collections import deque
 from collections.abc import Awaitable
 
-from stayline.access import Device
 from stayline.delivery.link import Link
 from stayline.errors import Refusal
 from stayline.protocol import (
@@ -20,9 +19,9 @@ from stayline.protocol import (
     TurnFrame,
 )
 from stayline.routing import resolve_conversation
-from stayline.store.model import Source, Turn
+from stayline.store.model import QuotaSpent, Source, Turn
 from stayline.turns.recording import Misplaced, Recording
-from stayline.web.services import Services
+from stayline.web.call import Call
 
 log = logging.getLogger(__name__)
 
@@ -36,14 +35,17 @@ _FRAME_OVERHEAD_BYTES = 200
 
 def error_frame(refusal: Refusal, client_msg_id: str | None = None) -> Error:
     size = refusal.size if isinstance(refusal, Misplaced) else None
-    retry = size is not None or refusal.status in (429, 503)
+    # A client retries within seconds, and a quota takes hours.
+    passes = refusal.status in (429, 503) and not isinstance(refusal, QuotaSpent)
+    retry = size is not None or passes
     return Error(refusal.code, refusal.message, client_msg_id, retry, size)
 
 
 class Inputs:
-    def __init__(self, services: Services, device: Device, link: Link) -> None:
-        self._services = services
-        self._device = device
+    def __init__(self, caller: Call, link: Link) -> None:
+        self._services = caller.services
+        self._device = caller.device
+        self._check = caller.check_turn
         self._link = link
         self._waiting: deque[tuple[Input, int]] = deque()
         self._backlog = 0
@@ -104,8 +106,8 @@ class Inputs:
         recording = self._recording
         match item:
             case Text():
-                turn = await self._new_turn(item)
-                await self._confirm(turn, self._services.intake.accept_text(turn, item.content))
+                turn, intake = await self._new_turn(item), self._services.intake
+                await self._confirm(turn, intake.accept_text(turn, item.content, self._check))
             case AudioStart():
                 await self._start(item)
             case Cancel():
@@ -122,14 +124,18 @@ class Inputs:
 
     async def _new_turn(self, frame: TurnFrame) -> Turn:
         services, link = self._services, self._link
+        own, bare = resolve_conversation(link.identity), frame.conversation is frame.room is None
+        if bare and link.conversation != own:
+            # It may have been deleted, through any server.
+            link.conversation = await services.store.session_conversation(link.session_id) or own
         try:
             conversation = await services.access.conversation_for(
                 self._device, frame.conversation or link.conversation, frame.room
             )
-        except Refusal:
-            if frame.conversation is None and frame.room is None:
+        except Refusal as refusal:
+            if bare and refusal.status == 403:
                 # Its room is closed to it now. It is told once, and then speaks in its own.
-                link.conversation = resolve_conversation(link.identity)
+                link.conversation = own
             raise
         source: Source = "audio" if isinstance(frame, AudioStart) else "text"
         return services.intake.new_turn(source, self._device, conversation, frame, link.session_id)
@@ -154,20 +160,21 @@ class Inputs:
             self._answered = True
             self._link.send(Accepted(earlier.client_msg_id, earlier.turn_id, earlier.conversation))
             return
+        if turn.identity != OWNER:
+            # Refused now, and not once all of it has been said.
+            await services.store.spend(turn.identity, 0)
         recording = self._recording = Recording(
             services.store, services.allowance, self._link, turn
         )
         await recording.start(frame, services.hearing, lambda: self._queue(recording))
 
     async def _end(self, recording: Recording, expected: int | None) -> None:
-        # An upload can outlast its sender's place in a room.
-        await self._services.access.conversation_for(self._device, recording.turn.conversation)
         if await recording.speech_has_ended():
             self._link.send(SpeechEnded(recording.turn.client_msg_id, recording.turn.conversation))
         data, listener = await recording.finish(expected)
-        intake = self._services.intake
-        audio = listener or await intake.decode(recording.turn, data)
-        await self._confirm(recording.turn, intake.accept_audio(recording.turn, data, audio))
+        turn, intake = recording.turn, self._services.intake
+        audio = listener or await intake.decode(turn, data)
+        await self._confirm(turn, intake.accept_audio(turn, data, audio, self._check))
         self._answered = True
         await self._drop_recording(keep=True)
 

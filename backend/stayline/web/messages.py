@@ -44,8 +44,9 @@ async def post_message(call: Call) -> web.Response:
     announcement = await call.body(Announcement)
     check_text(announcement.text, call.services.limits.text_bytes)
     # Two scripts may well count their keys from the same number.
-    key = call.idempotency_key and derived_id("post", call.device.device_id, call.idempotency_key)
-    receipt, is_new = await call.services.announcer.announce(announcement, key)
+    device_id, key = call.device.device_id, call.idempotency_key
+    key = key and derived_id("post", device_id, key)
+    receipt, is_new = await call.services.announcer.announce(announcement, key, device_id)
     return answer(receipt, 201 if is_new else 200)
 
 
@@ -68,7 +69,7 @@ async def agent_hook(call: Call) -> web.Response:
     conversation = await services.announcer.destination(hook.session_key, hook.turn_id)
     frame = TurnFrame(client_msg_id=key and derived_id("hook", call.device.device_id, key))
     turn = services.intake.new_turn("hook", call.device, conversation, frame)
-    turn = await services.intake.accept_text(turn, hook.message)
+    turn = await services.intake.accept_text(turn, hook.message, call.check_turn)
     return answer({"turn_id": turn.turn_id, "conversation": turn.conversation}, 202)
 
 
@@ -84,7 +85,8 @@ async def cron_hook(call: Call) -> web.Response:
     conversation = call.request.query.get("conversation") or await _origin(call, job)
     message_ids = []
     for index, message in enumerate(split_reply(text) if run.action == "finished" else []):
-        key = None if run.run_at_ms is None else f"cron {run.job_id} {run.run_at_ms} {index}"
+        name = ("cron", call.device.device_id, run.job_id, f"{run.run_at_ms} {index}")
+        key = None if run.run_at_ms is None else derived_id(*name)
         announcement = Announcement(text=message, conversation=conversation)
         receipt, _ = await call.services.announcer.announce(announcement, key)
         message_ids.append(receipt.message_id)

@@ -6,7 +6,6 @@ from contextlib import suppress
 from aiohttp import WSMessage, WSMsgType, web
 from msgspec import Struct, json
 
-from stayline.access import Device
 from stayline.delivery.link import Link
 from stayline.errors import Refusal
 from stayline.parsing import parse
@@ -25,7 +24,6 @@ from stayline.protocol import (
 from stayline.web.auth import SOCKET_PATH
 from stayline.web.call import Call, Routes, Who
 from stayline.web.inputs import Input, Inputs, error_frame
-from stayline.web.services import Services
 from stayline.web.wire import SocketWire
 
 routes = Routes()
@@ -55,7 +53,7 @@ async def stream(call: Call) -> web.StreamResponse:
     await wire.socket.prepare(request)
     auto_ack = request.query.get("ack") == "auto"
     link = Link(wire, services.store, device.identity, device.device_id, auto_ack=auto_ack)
-    reader = _Reader(services, device, link, wire)
+    reader = _Reader(call, link, wire)
     services.hub.add(link)
     try:
         try:
@@ -77,13 +75,13 @@ async def stream(call: Call) -> web.StreamResponse:
 
 class _Reader:
     __slots__ = (
-        *("_acks", "_allowance", "_counted_at", "_device", "_inputs", "_link", "_services"),
+        *("_acks", "_allowance", "_caller", "_counted_at", "_inputs", "_link", "_services"),
         "_wire",
     )
 
-    def __init__(self, services: Services, device: Device, link: Link, wire: SocketWire) -> None:
-        self._services = services
-        self._device = device
+    def __init__(self, caller: Call, link: Link, wire: SocketWire) -> None:
+        self._caller = caller
+        self._services = caller.services
         self._link = link
         self._wire = wire
         self._inputs: Inputs | None = None
@@ -143,15 +141,17 @@ class _Reader:
             case Seen():
                 await self._services.pusher.seen(link.identity, frame.message_id)
             case Ping():
+                link.stays()
                 link.send(await self._services.hub.pong(link))
             case Reconnect():
                 await self.attach(frame.session_id, frame.last_seq)
             case _:
+                link.stays()
                 await self._add(frame, len(data))
 
     async def _add(self, item: Input, size: int) -> None:
         if self._inputs is None:
-            self._inputs = Inputs(self._services, self._device, self._link)
+            self._inputs = Inputs(self._caller, self._link)
             self._link.settle = self._inputs.settle
         await self._inputs.add(item, size)
 

@@ -1,13 +1,13 @@
 """Speech and whole turns over plain HTTP."""
 
 from aiohttp import web
-from msgspec import Struct
+from msgspec import Struct, json
 
 from stayline.errors import Refusal
 from stayline.parsing import check_text
 from stayline.protocol import HistoryMessage, Name, TurnFrame
 from stayline.speech.splitter import split_reply, spoken_segments
-from stayline.store.model import Turn, TurnState
+from stayline.store.model import TURN_BYTES, Source, Turn, TurnState
 from stayline.web.call import Call, Routes, Who, answer
 from stayline.web.services import Services
 
@@ -19,11 +19,22 @@ class Speak(Struct):
     voice: Name | None = None
 
 
-class Chat(Struct):
-    text: str
+class Transcribing(Struct):
+    language: Name | None = None
+
+
+class Chat(Struct, kw_only=True):
     conversation: Name | None = None
     client_msg_id: Name | None = None
     timezone: Name | None = None
+
+
+class TextChat(Chat, kw_only=True):
+    text: str
+
+
+class AudioChat(Chat, kw_only=True):
+    language: Name | None = None
 
 
 class ChatAnswer(Struct, kw_only=True):
@@ -37,9 +48,9 @@ class ChatAnswer(Struct, kw_only=True):
 @routes.add("POST", "/voice/transcribe", Who.USER)
 async def transcribe(call: Call) -> web.Response:
     hearing = call.services.hearing
-    file, fields = await call.form()
+    file, fields = await call.form(Transcribing)
     samples = await hearing.decode(file, None, max_seconds=call.services.limits.audio_seconds)
-    return answer({"text": await hearing.transcribe(samples, fields.get("language"))})
+    return answer({"text": await hearing.transcribe(samples, fields.language)})
 
 
 @routes.add("POST", "/voice/speak", Who.USER)
@@ -49,29 +60,31 @@ async def speak(call: Call) -> web.Response:
     if not call.services.speaker.available:
         raise Refusal("no_voice", "Speech is turned off. Start with --tts edge or piper.", 503)
     sentences = [text for message in split_reply(body.text) for text in spoken_segments(message)]
+    # A clip's record counts as much as a turn's.
+    await call.services.store.spend(call.device.identity, TURN_BYTES + len(json.encode(sentences)))
     return answer({"audio_url": await call.services.urls.of_clip(sentences, body.voice)})
 
 
 @routes.add("POST", "/voice/chat/text", Who.USER)
 async def chat_text(call: Call) -> web.Response:
-    body = await call.body(Chat)
-    services = call.services
-    conversation = await services.access.conversation_for(call.device, body.conversation)
-    frame = TurnFrame(client_msg_id=body.client_msg_id, timezone=body.timezone)
-    turn = services.intake.new_turn("text", call.device, conversation, frame)
-    return await _chat_answer(services, await services.intake.accept_text(turn, body.text))
+    body, intake = await call.body(TextChat), call.services.intake
+    turn = await intake.accept_text(await _new_turn(call, "text", body), body.text, call.check_turn)
+    return await _chat_answer(call.services, turn)
 
 
 @routes.add("POST", "/voice/chat/audio", Who.USER)
 async def chat_audio(call: Call) -> web.Response:
-    file, fields = await call.form()
-    services = call.services
-    conversation = await services.access.conversation_for(call.device, fields.get("conversation"))
-    frame = TurnFrame(client_msg_id=fields.get("client_msg_id"), timezone=fields.get("timezone"))
-    turn = services.intake.new_turn("audio", call.device, conversation, frame)
-    turn.language = fields.get("language")
-    samples = await services.intake.decode(turn, file)
-    return await _chat_answer(services, await services.intake.accept_audio(turn, file, samples))
+    file, fields = await call.form(AudioChat)
+    turn, intake = await _new_turn(call, "audio", fields), call.services.intake
+    turn.language = fields.language
+    turn = await intake.accept_audio(turn, file, await intake.decode(turn, file), call.check_turn)
+    return await _chat_answer(call.services, turn)
+
+
+async def _new_turn(call: Call, source: Source, chat: Chat) -> Turn:
+    conversation = await call.services.access.conversation_for(call.device, chat.conversation)
+    frame = TurnFrame(client_msg_id=chat.client_msg_id, timezone=chat.timezone)
+    return call.services.intake.new_turn(source, call.device, conversation, frame)
 
 
 async def whole_reply(services: Services, turn: Turn) -> tuple[TurnState, list[HistoryMessage]]:
@@ -91,7 +104,7 @@ async def _chat_answer(services: Services, turn: Turn) -> web.Response:
         audio_url = messages[0].audio_url
     else:
         sentences = [segment.text for message in messages for segment in message.segments]
-        audio_url = await services.urls.of_clip(sentences)
+        audio_url, _ = services.urls.of(turn.turn_id, sentences)
     return answer(
         ChatAnswer(
             user_text=state.text or "",

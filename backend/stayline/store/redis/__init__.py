@@ -108,13 +108,18 @@ class RedisStore(Store):
     async def claim_due(self, kind: str, hold: float, limit: int) -> list[Record]:
         return encoding.records_of(kind, await self.write("claim_due", kind, hold, limit))
 
+    async def spend(self, identity: str, size: int) -> None:
+        if refused := await self.write("spend", identity, size, self._retention.guest_bytes):
+            raise model.QuotaSpent(self._retention.guest_bytes, *refused)
+
     async def open_session(self, session_id: str, identity: str, conversation: str) -> Attached:
-        turns = await self.write(
+        reply = await self.write(
             "open_session", session_id, identity, conversation, ATTACHED_SECONDS
         )
-        if turns is None:
+        if reply is None:
             raise model.TooManySessions(self._retention.sessions)
-        return Attached.new(conversation, encoding.unfinished_of(turns))
+        turns, elders = reply
+        return Attached.new(conversation, encoding.unfinished_of(turns), elders > 0)
 
     async def resume_session(
         self, session_id: str, identity: str, last_seq: int | None, limit: int
@@ -143,6 +148,12 @@ class RedisStore(Store):
     def ack(self, session_id: str, through: int = 0, message_id: str | None = None) -> None:
         self._writer.call_later("ack", session_id, through, message_id)
 
+    async def carry_acks(self, source: str, target: str) -> None:
+        await self.write("carry_acks", source, target)
+
+    async def session_conversation(self, session_id: str) -> str:
+        return encoding.text_of(await self._read("session_conversation", session_id)) or ""
+
     async def touch_sessions(
         self, touched: Sequence[tuple[str, int]], attached: bool
     ) -> dict[str, int]:
@@ -155,9 +166,8 @@ class RedisStore(Store):
     async def save_upload(
         self, session_id: str, generation: int, upload: Upload | None, tail: bytes = b""
     ) -> None:
-        await self.write(
-            "save_upload", session_id, generation, encoding.upload_argument(upload, tail)
-        )
+        described = encoding.upload_argument(upload, tail)
+        await self.write("save_upload", session_id, generation, model.GUEST_UPLOADS, described)
 
     async def load_upload(self, session_id: str) -> tuple[Upload, bytes] | None:
         if (reply := await self._read("load_upload", session_id)) is None:
@@ -191,17 +201,12 @@ class RedisStore(Store):
         return _decode_message(body) if body else None
 
     async def conversations(self, identity: str) -> list[model.Conversation]:
-        listed = [
-            model.Conversation(
-                key=key.decode(),
-                title=encoding.text_of(title),
-                created_at=float(created),
-                updated_at=float(updated),
-                unread=unread,
-            )
-            for key, title, created, updated, unread in await self._read("conversations", identity)
-        ]
+        listed = map(encoding.conversation_of, await self._read("conversations", identity))
         return sorted(listed, key=lambda each: (-each.updated_at, each.key))
+
+    async def conversation(self, key: str) -> model.Conversation | None:
+        reply = await self._read("conversation", key)
+        return encoding.conversation_of(reply) if reply else None
 
     async def save_conversation(self, key: str, title: str | None) -> None:
         await self.write("save_conversation", key, encoding.maybe(title))
@@ -229,11 +234,13 @@ class RedisStore(Store):
         reply = await self.write(
             "accept_turn",
             encoding.turn_argument(turn, model.Progress(), text, audio),
-            *(turn.client_msg_id, turn.session_id),
+            *(turn.client_msg_id, turn.session_id, model.TURN_BYTES, self._retention.guest_bytes),
             *(encoding.posts_argument(posts), encoding.records_argument(records)),
         )
         if reply == 0:
             raise model.TooManyTurns(self._retention.waiting_turns)
+        if isinstance(reply, list):
+            raise model.QuotaSpent(self._retention.guest_bytes, *reply)
         return turn if reply == 1 else encoding.decode_turn(reply)
 
     async def turn(self, turn_id: str) -> model.TurnState | None:

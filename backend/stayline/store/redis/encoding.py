@@ -6,6 +6,7 @@ from typing import Any
 from msgspec import json
 
 from stayline.store.model import (
+    Conversation,
     Post,
     Progress,
     QueuePage,
@@ -78,6 +79,17 @@ def records_of(kind: str, rows: list[Any]) -> list[Record]:
         Record(kind, key.decode(), value, *(None if at is None else float(at) for at in times))
         for key, value, *times in rows
     ]
+
+
+def conversation_of(reply: list[Any]) -> Conversation:
+    key, title, created_at, updated_at, unread = reply
+    return Conversation(
+        key=key.decode(),
+        title=text_of(title),
+        created_at=float(created_at),
+        updated_at=float(updated_at),
+        unread=unread,
+    )
 
 
 def page_of(reply: list[Any]) -> QueuePage:

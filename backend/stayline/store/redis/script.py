@@ -15,8 +15,8 @@ from stayline.store.model import StoreUnavailable
 log = logging.getLogger(__name__)
 
 _PARTS = (
-    *("prelude", "records", "queues", "conversations", "turns", "sessions", "loading"),
-    *("rollback", "batch"),
+    *("prelude", "records", "quota", "queues", "conversations", "turns", "sessions"),
+    *("loading", "rollback", "batch"),
 )
 SOURCE = "\n".join(
     files("stayline.store.redis").joinpath(f"lua/{part}.lua").read_text() for part in _PARTS

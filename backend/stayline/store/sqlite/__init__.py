@@ -29,7 +29,7 @@ from stayline.store.model import (
     Unfinished,
     Upload,
 )
-from stayline.store.sqlite import conversations, queues, records, sessions, turns
+from stayline.store.sqlite import conversations, queues, quota, records, sessions, turns
 from stayline.store.sqlite.database import Database
 
 FILE_NAME = "stayline.db"
@@ -130,6 +130,9 @@ class SqliteStore(Store):
     async def claim_due(self, kind: str, hold: float, limit: int) -> list[Record]:
         return await self._db.write(records.claim_due, kind, hold, limit)
 
+    async def spend(self, identity: str, size: int) -> None:
+        await self._db.write(quota.spend, identity, size)
+
     async def open_session(self, session_id: str, identity: str, conversation: str) -> Attached:
         return await self._db.write(sessions.open_session, session_id, identity, conversation)
 
@@ -143,6 +146,12 @@ class SqliteStore(Store):
 
     def ack(self, session_id: str, through: int = 0, message_id: str | None = None) -> None:
         self._db.write_merged_later(queues.ack, (session_id, through, message_id))
+
+    async def carry_acks(self, source: str, target: str) -> None:
+        await self._db.write(queues.carry_acks, source, target)
+
+    async def session_conversation(self, session_id: str) -> str:
+        return await self._db.read(sessions.conversation_of, session_id)
 
     async def touch_sessions(
         self, touched: Sequence[tuple[str, int]], attached: bool
@@ -186,6 +195,9 @@ class SqliteStore(Store):
 
     async def conversations(self, identity: str) -> list[Conversation]:
         return await self._db.read(conversations.listing, identity)
+
+    async def conversation(self, key: str) -> Conversation | None:
+        return await self._db.read(conversations.by_key, key)
 
     async def save_conversation(self, key: str, title: str | None) -> None:
         await self._db.write(conversations.save, key, title)

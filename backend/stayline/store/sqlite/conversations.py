@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from msgspec import Struct, json
 
-from stayline.protocol import HistoryMessage
-from stayline.store.model import OWNER, Conversation, Live, Post, Record
+from stayline.protocol import OWNER, HistoryMessage
+from stayline.store.model import Conversation, Live, Post, Record
 from stayline.store.sqlite import queues, records
 from stayline.store.sqlite.database import Transaction
 
@@ -93,11 +93,19 @@ def visible_to(identity: str, column: str) -> str:
 
 
 def listing(tx: Transaction, identity: str) -> list[Conversation]:
+    return _select(tx, visible_to(identity, "key"), identity=identity)
+
+
+def by_key(tx: Transaction, key: str) -> Conversation | None:
+    return next(iter(_select(tx, "key = :key", identity=OWNER, key=key)), None)
+
+
+def _select(tx: Transaction, condition: str, **parameters: str) -> list[Conversation]:
     rows = tx.execute(
         f"""SELECT key, title, created_at, updated_at, c.replies - coalesce(reads.replies, 0)
             FROM conversations AS c LEFT JOIN reads ON conversation = key AND identity = :identity
-            WHERE {visible_to(identity, "key")} ORDER BY updated_at DESC, key""",
-        {"identity": identity},
+            WHERE {condition} ORDER BY updated_at DESC, key""",
+        parameters,
     )
     return [
         Conversation(key=key, title=title, created_at=created, updated_at=updated, unread=unread)
@@ -117,6 +125,11 @@ def delete(tx: Transaction, key: str) -> bool:
     if tx.value("SELECT 1 FROM turns WHERE conversation = ? AND ended_at IS NULL LIMIT 1", key):
         return False
     tx.execute("UPDATE turns SET text = NULL WHERE conversation = ?", (key,))
+    queues.blank_messages(tx, key)
+    tx.execute_many(
+        "UPDATE sessions SET conversation = '' WHERE identity = ? AND conversation = ?",
+        [(identity, key) for identity in (OWNER, *members(tx, key))],
+    )
     for table in ("messages", "members", "reads"):
         tx.execute(f"DELETE FROM {table} WHERE conversation = ?", (key,))
     tx.execute("DELETE FROM conversations WHERE key = ?", (key,))

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from msgspec import json
 
-from stayline.protocol import Event
-from stayline.store.model import OWNER, PAGE_BYTES, Queued, QueuePage
+from stayline.protocol import OWNER, Event, MessageDeleted
+from stayline.store.model import PAGE_BYTES, Queued, QueuePage
 from stayline.store.sqlite.database import Transaction
 
 # (session_id, through, message_id)
@@ -84,6 +84,33 @@ def ack_through(tx: Transaction, acks: list[tuple[str, int]]) -> None:
            WHERE session_id = ? AND missed""",
         [(through, session_id) for session_id, through in acks],
     )
+
+
+def carry_acks(tx: Transaction, source: str, target: str) -> None:
+    # An identity's sessions get the same events, so their seqs differ by a constant.
+    for row in tx.execute(
+        """SELECT target.id, target.last_seq - source.last_seq, source.missed_through, source.id
+           FROM sessions AS source JOIN sessions AS target USING (identity)
+           WHERE source.session_id = ? AND target.session_id = ?""",
+        (source, target),
+    ).fetchall():
+        tx.execute(
+            """DELETE FROM queue WHERE session = ?1 AND seq - ?2 > ?3
+               AND seq - ?2 NOT IN (SELECT seq FROM queue WHERE session = ?4)""",
+            row,
+        )
+
+
+def blank_messages(tx: Transaction, conversation: str) -> None:
+    """Each keeps its seq, so that no client sees a hole."""
+    rows = tx.execute(
+        """SELECT queue.rowid, message_id, queued_at FROM queue JOIN messages USING (message_id)
+           WHERE conversation = ?""",
+        (conversation,),
+    ).fetchall()
+    for row_id, message_id, queued_at in rows:
+        blank = MessageDeleted(message_id=message_id, conversation=conversation, ts=queued_at)
+        tx.execute("UPDATE queue SET event = ? WHERE rowid = ?", (json.encode(blank), row_id))
 
 
 def read(tx: Transaction, session_id: str, after: int, limit: int) -> QueuePage | None:

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 from msgspec import json
 
+from stayline.protocol import OWNER
 from stayline.store.base import ATTACHED_SECONDS
 from stayline.store.model import (
+    GUEST_UPLOADS,
     AheadOfStore,
     Attached,
     TakenOver,
@@ -18,7 +20,8 @@ from stayline.store.sqlite.database import Transaction
 
 def open_session(tx: Transaction, session_id: str, identity: str, conversation: str) -> Attached:
     limit = tx.retention.sessions
-    if tx.value("SELECT count(*) FROM sessions WHERE identity = ?", identity) >= limit:
+    elders = tx.value("SELECT count(*) FROM sessions WHERE identity = ?", identity)
+    if elders >= limit:
         idlest = tx.value(
             """SELECT session_id FROM sessions
                WHERE identity = ? AND (NOT attached OR active_at <= ?)
@@ -33,7 +36,7 @@ def open_session(tx: Transaction, session_id: str, identity: str, conversation: 
         "INSERT INTO sessions (session_id, identity, conversation, active_at) VALUES (?, ?, ?, ?)",
         (session_id, identity, conversation, tx.now),
     )
-    return Attached.new(conversation, turns.unfinished(tx, identity))
+    return Attached.new(conversation, turns.unfinished(tx, identity), elders > 0)
 
 
 def resume(
@@ -69,6 +72,10 @@ def resume(
     )
 
 
+def conversation_of(tx: Transaction, session_id: str) -> str:
+    return tx.value("SELECT conversation FROM sessions WHERE session_id = ?", session_id) or ""
+
+
 def touch(tx: Transaction, sessions: Sequence[tuple[str, int]], attached: bool) -> dict[str, int]:
     rows = tx.execute(
         """UPDATE sessions SET active_at = ?, attached = ? FROM json_each(?) AS touched
@@ -97,17 +104,24 @@ def save_upload(
     tx: Transaction, session_id: str, generation: int, upload: Upload | None, tail: bytes
 ) -> None:
     session = tx.execute(
-        "SELECT id, upload FROM sessions WHERE session_id = ? AND generation = ?",
+        "SELECT id, identity, upload FROM sessions WHERE session_id = ? AND generation = ?",
         (session_id, generation),
     ).fetchone()
     if session is None:
         return
-    row_id, stored = session
+    row_id, identity, stored = session
     earlier = json.decode(stored, type=Upload) if stored else None
+    goes_on = upload and earlier and earlier.client_msg_id == upload.client_msg_id
+    if upload and not goes_on and identity != OWNER:
+        others = tx.value(
+            "SELECT count(upload) FROM sessions WHERE identity = ? AND id != ?", identity, row_id
+        )
+        if others >= GUEST_UPLOADS or upload.size - len(tail) > upload.kept_from:
+            upload = None
     tx.execute(
         "UPDATE sessions SET upload = ? WHERE id = ?", (upload and json.encode(upload), row_id)
     )
-    if not (upload and earlier and earlier.client_msg_id == upload.client_msg_id):
+    if not goes_on:
         tx.execute("DELETE FROM upload_chunks WHERE session = ?", (row_id,))
     if upload is None:
         return

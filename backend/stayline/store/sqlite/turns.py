@@ -9,6 +9,7 @@ from msgspec import json
 
 from stayline.store.model import (
     REMEMBER_SECONDS,
+    TURN_BYTES,
     Claim,
     Draft,
     Lease,
@@ -25,7 +26,7 @@ from stayline.store.model import (
     TurnState,
     Unfinished,
 )
-from stayline.store.sqlite import conversations, records
+from stayline.store.sqlite import conversations, quota, records
 from stayline.store.sqlite.database import Transaction
 
 _decode_turn = json.Decoder(Turn).decode
@@ -59,6 +60,7 @@ def accept(
     )
     if waiting >= tx.retention.waiting_turns:
         raise TooManyTurns(tx.retention.waiting_turns)
+    quota.spend(tx, turn.identity, TURN_BYTES)
     first = _first_unfinished(tx, turn.conversation) is None
     tx.execute(
         """INSERT INTO turns
@@ -71,13 +73,18 @@ def accept(
     )
     if audio is not None:
         tx.execute("INSERT INTO turn_audio VALUES (?, ?)", (turn.turn_id, audio))
-    conversations.add_posts(tx, posts)
+    _add_posts(tx, turn.identity, posts)
     records.put_all(tx, to_put)
     if turn.session_id is not None:
         _settle_session(tx, turn)
     if first:
         tx.notices.append(TurnReady())
     return turn
+
+
+def _add_posts(tx: Transaction, identity: str, posts: Sequence[Post]) -> None:
+    conversations.add_posts(tx, posts)
+    quota.count_posts(tx, identity, posts)
 
 
 def _settle_session(tx: Transaction, turn: Turn) -> None:
@@ -128,14 +135,16 @@ def first_unheard(tx: Transaction, conversation: str) -> str | None:
 
 
 def record_transcript(tx: Transaction, turn_id: str, text: str, posts: Sequence[Post]) -> str:
-    updated = tx.execute(
-        "UPDATE turns SET text = ? WHERE turn_id = ? AND text IS NULL AND ended_at IS NULL",
-        (text, turn_id),
-    ).rowcount
-    if not updated:
+    identity = tx.value(
+        """UPDATE turns SET text = ? WHERE turn_id = ? AND text IS NULL AND ended_at IS NULL
+           RETURNING identity""",
+        text,
+        turn_id,
+    )
+    if identity is None:
         return tx.value("SELECT text FROM turns WHERE turn_id = ?", turn_id) or ""
     tx.execute("DELETE FROM turn_audio WHERE turn_id = ?", (turn_id,))
-    conversations.add_posts(tx, posts)
+    _add_posts(tx, identity, posts)
     return text
 
 
@@ -177,18 +186,17 @@ def release_all(tx: Transaction) -> None:
 
 
 def advance(tx: Transaction, lease: Lease, step: Step) -> None:
-    conversation = tx.value(
+    held = tx.execute(
         """UPDATE turns SET progress = ? WHERE turn_id = ? AND lease = ? AND leased
-           RETURNING conversation""",
-        json.encode(step.progress),
-        lease.turn_id,
-        lease.number,
-    )
-    if conversation is None:
+           RETURNING conversation, identity""",
+        (json.encode(step.progress), lease.turn_id, lease.number),
+    ).fetchall()
+    if not held:
         raise LeaseLost
+    [(conversation, identity)] = held
     if step.live:
         tx.notices.append(conversations.live(tx, conversation, step.live))
-    conversations.add_posts(tx, [post for post in step.posts if not _published(tx, post)])
+    _add_posts(tx, identity, [post for post in step.posts if not _published(tx, post)])
     records.put_all(tx, step.records)
     if step.revised:
         conversations.revise(tx, step.revised)

@@ -45,10 +45,6 @@ local function add_post(post)
   if post.event then enqueue(audience(key), post.event_id, post.event) end
 end
 
-local function add_posts(posts)
-  for _, post in ipairs(posts) do add_post(post) end
-end
-
 local function mark_read(identity, key)
   local replies = read('HGET', 'conversation:' .. key, 'replies')
   if replies then write('HSET', 'reads:' .. key, identity, replies) end
@@ -64,7 +60,7 @@ function steps.publish()
   if unless[1] and get_record(unpack(unless)) then return 0 end
   if taking[1] and not take_record(unpack(taking)) then return 0 end
   put_records(records)
-  add_posts(posts)
+  for _, post in ipairs(posts) do add_post(post) end
   return 1
 end
 
@@ -82,15 +78,20 @@ end
 
 function steps.message() return read('HGET', 'messages', arg()) end
 
+local function as_listed(key, identity)
+  local found = hash('conversation:' .. key, 'title', 'created_at', 'updated_at', 'replies')
+  if not found.replies then return end
+  local unread = found.replies - (read('HGET', 'reads:' .. key, identity) or 0)
+  return { key, found.title, found.created_at, found.updated_at, unread }
+end
+
 function steps.conversations()
   local identity, listed = arg(), {}
-  for index, key in ipairs(visible_conversations(identity)) do
-    local found = hash('conversation:' .. key, 'title', 'created_at', 'updated_at', 'replies')
-    local unread = found.replies - (read('HGET', 'reads:' .. key, identity) or 0)
-    listed[index] = { key, found.title, found.created_at, found.updated_at, unread }
-  end
+  for index, key in ipairs(visible_conversations(identity)) do listed[index] = as_listed(key, identity) end
   return listed
 end
+
+function steps.conversation() return as_listed(arg(), OWNER) end
 
 function steps.save_conversation()
   local key, title = arg(), list(arg)[1]
@@ -101,7 +102,19 @@ end
 function steps.delete_conversation()
   local key = arg()
   if read('EXISTS', 'unfinished:' .. key) == 1 then return 0 end
-  for _, id in ipairs(read('ZRANGE', 'history:' .. key, 0, -1)) do write('HDEL', 'messages', id) end
+  local message_ids = {}
+  for _, id in ipairs(read('ZRANGE', 'history:' .. key, 0, -1)) do
+    write('HDEL', 'messages', id)
+    message_ids[id] = true
+  end
+  blank_messages(key, message_ids)
+  for _, identity in ipairs(audience(key)) do
+    for _, session in ipairs(read('SMEMBERS', 'sessions:' .. identity)) do
+      if read('HGET', 'session:' .. session, 'conversation') == key then
+        write('HSET', 'session:' .. session, 'conversation', '')
+      end
+    end
+  end
   for _, id in ipairs(read('SMEMBERS', 'turns:' .. key)) do write('HDEL', 'turn:' .. id, 'text') end
   for _, identity in ipairs(read('SMEMBERS', 'members:' .. key)) do set_member(key, identity, 'SREM') end
   for _, part in ipairs({ 'conversation:', 'history:', 'reads:' }) do write('UNLINK', part .. key) end

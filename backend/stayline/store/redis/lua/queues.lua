@@ -95,6 +95,26 @@ local function read_page(session, after, limit, most_bytes)
   return { tonumber(state.last_seq), missed_through, events, more and 1 or 0 }
 end
 
+-- Each message keeps its seq, so that no client sees a hole. A stream's entries cannot be changed,
+-- so the queues that hold one are written anew.
+local function blank_messages(conversation, message_ids)
+  for _, session in ipairs(read('ZRANGE', 'queue_ages', 0, -1)) do
+    local all, changed = read('XRANGE', 'queue:' .. session, '-', '+'), false
+    for _, entry in ipairs(all) do
+      local fields = entry[2]
+      if message_ids[fields[2]] then
+        changed = true
+        fields[6] = string.format('{"type":"message_deleted","message_id":%s,"conversation":%s,"ts":%s}',
+          cjson.encode(fields[2]), cjson.encode(conversation), fields[4])
+      end
+    end
+    if changed then
+      write('DEL', 'queue:' .. session)
+      for _, entry in ipairs(all) do write('XADD', 'queue:' .. session, entry[1], unpack(entry[2])) end
+    end
+  end
+end
+
 function steps.read_queue()
   local session = arg()
   return is_alive(session) and read_page(session, number(), number(), number())
@@ -105,4 +125,19 @@ function steps.ack()
   if through > 0 then ack_through(session, through) end
   local entry = message_id and search(session, 0, function(each) return each[2][2] == message_id end)
   if entry then queued = queued - write('XDEL', 'queue:' .. session, entry[1]) end
+end
+
+function steps.carry_acks()
+  local source, target = arg(), arg()
+  local from = hash('session:' .. source, 'identity', 'last_seq', 'missed_through')
+  local to = hash('session:' .. target, 'identity', 'last_seq')
+  if not from.identity or from.identity ~= to.identity then return end
+  -- An identity's sessions get the same events, so their seqs differ by a constant.
+  local offset = to.last_seq - from.last_seq
+  search(target, math.max(0, offset + from.missed_through), function(entry)
+    local twin = entry_id(seq_of(entry) - offset)
+    if not read('XRANGE', 'queue:' .. source, twin, twin)[1] then
+      queued = queued - write('XDEL', 'queue:' .. target, entry[1])
+    end
+  end)
 end

@@ -42,13 +42,14 @@ end
 
 function steps.open_session()
   local session, identity, conversation, attached_seconds = arg(), arg(), arg(), number()
-  if read('SCARD', 'sessions:' .. identity) >= most_sessions then
+  local elders = read('SCARD', 'sessions:' .. identity)
+  if elders >= most_sessions then
     local idlest = idlest_session(identity, now - attached_seconds)
     if not idlest then return false end
     drop_session(idlest)
   end
   add_session(session, identity, conversation, now)
-  return unfinished_turns(identity)
+  return { unfinished_turns(identity), elders }
 end
 
 function steps.resume_session()
@@ -69,6 +70,8 @@ function steps.resume_session()
   }
 end
 
+function steps.session_conversation() return read('HGET', 'session:' .. arg(), 'conversation') end
+
 function steps.touch_sessions()
   local attached = arg()
   return list(function()
@@ -82,13 +85,24 @@ end
 
 function steps.drop_session() drop_session(arg()) end
 
+local function other_uploads(identity, session)
+  local count = 0
+  for _, other in ipairs(read('SMEMBERS', 'sessions:' .. identity)) do
+    if other ~= session then count = count + read('HEXISTS', 'session:' .. other, 'upload') end
+  end
+  return count
+end
+
 function steps.save_upload()
-  local session, generation, upload = arg(), arg(), optional()
+  local session, generation, guest_uploads, upload = arg(), arg(), number(), optional()
   local key, bytes = 'session:' .. session, 'upload:' .. session
-  local state = hash(key, 'generation', 'upload_id', 'upload_from')
+  local state = hash(key, 'identity', 'generation', 'upload_id', 'upload_from')
   if state.generation ~= generation then return end
   if not upload then return drop_upload(session) end
   local upload_id, kept_from, start, tail = arg(), number(), number(), arg()
+  if state.upload_id ~= upload_id and state.identity ~= OWNER then
+    if start > kept_from or other_uploads(state.identity, session) >= guest_uploads then return drop_upload(session) end
+  end
   local from = tonumber(state.upload_from)
   if state.upload_id ~= upload_id or start <= kept_from or start < from then
     from = start

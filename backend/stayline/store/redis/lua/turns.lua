@@ -128,14 +128,26 @@ local function sweep_turns(before, limit)
   return #old
 end
 
+-- The quota never refuses these: a turn that was accepted runs to its end.
+local function add_posts(identity, posts)
+  for _, post in ipairs(posts) do
+    if not (post.message and read('HEXISTS', 'messages', post.message_id) == 1) then
+      add_post(post)
+      count_bytes(identity, #(post.message or ''))
+    end
+  end
+end
+
 function steps.accept_turn()
   local turn, client_msg_id, session = turn_arg(), arg(), optional()
   local earlier = named(turn.name)
   if earlier then return earlier end
   if tonumber(read('HGET', 'waiting', turn.identity) or 0) >= most_turns then return 0 end
+  local refused = spend(turn.identity, number(), number())
+  if refused then return refused end
   save_turn(turn)
   if not turn.text then write('HSET', 'turn:' .. turn.id, 'hearer', server) end
-  add_posts(list(post_arg))
+  add_posts(turn.identity, list(post_arg))
   put_records(list(record_arg))
   if session then
     mark_read(turn.identity, turn.conversation)
@@ -166,11 +178,11 @@ end
 
 function steps.record_transcript()
   local id, text = arg(), arg()
-  local earlier = read('HGET', 'turn:' .. id, 'text')
-  if earlier or not read('ZSCORE', 'unfinished', id) then return earlier or '' end
+  local turn = hash('turn:' .. id, 'text', 'identity')
+  if turn.text or not read('ZSCORE', 'unfinished', id) then return turn.text or '' end
   write('HSET', 'turn:' .. id, 'text', text)
   write('HDEL', 'turn:' .. id, 'audio')
-  add_posts(list(post_arg))
+  add_posts(turn.identity, list(post_arg))
   return text
 end
 
@@ -248,9 +260,7 @@ function steps.advance_turn()
   set_draft(id, turn.draft, not ended and draft or nil)
   if live[1] and not repeated then notify('Live', audience(turn.conversation), live) end
   local posts, records = list(post_arg), list(record_arg)
-  for _, post in ipairs(posts) do
-    if not (post.message and read('HEXISTS', 'messages', post.message_id) == 1) then add_post(post) end
-  end
+  add_posts(turn.identity, posts)
   if not (repeated and posts[1]) then put_records(records) end
   local revised = list(arg)
   if revised[1] and read('HEXISTS', 'messages', revised[1]) == 1 then
