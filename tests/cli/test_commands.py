@@ -41,6 +41,15 @@ async def test_pair_a_guest_into_a_room_then_revoke_them(line, run):
     assert await phone.closed() == 4003
 
 
+async def test_a_phone_that_is_replaced_can_keep_what_it_scheduled(line, run):
+    old = await line.call("POST", "/api/devices", {"name": "Old", "role": "owner"})
+    later = {"text": "Later", "deliver_at": line.clock() + 3600}
+    await line.call("POST", "/api/messages", later, token=old["token"])
+    await run("devices", "revoke", old["device_id"], "--keep-scheduled")
+    assert (await line.request("GET", "/api/me", token=old["token"])).status == 401
+    assert len(await line.services.announcer.scheduled()) == 1
+
+
 async def test_status_sessions_and_export_with_the_server_up_and_down(line, run):
     line.clock.skipped = -7200
     for number in range(3):
