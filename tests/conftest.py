@@ -6,6 +6,7 @@ import pytest
 
 os.environ["HF_HUB_OFFLINE"] = "1"
 
+from stayline.speech.piper_voice import load_piper
 from tests.support.hearing import shared_hearing
 from tests.support.line import Line
 from tests.support.model_server import ModelServer
@@ -44,6 +45,14 @@ async def serve(tmp_path):
 async def line(serve, model):
     """A server without a voice, whose agent is the stand-in model."""
     return await serve(agent="openai", agent_url=model.url, tts="none")
+
+
+@pytest.fixture
+def steady_voice(monkeypatch):
+    """This process's Piper without its random noise, for a test of what Whisper hears in it."""
+    config = load_piper(None)._voice.config
+    monkeypatch.setattr(config, "noise_scale", 0)
+    monkeypatch.setattr(config, "noise_w_scale", 0)
 
 
 @pytest.fixture

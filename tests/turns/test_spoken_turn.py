@@ -22,6 +22,7 @@ async def hear(line, audio_url):
     return (await line.call("POST", "/voice/transcribe", data=form(audio.data)))["text"]
 
 
+@pytest.mark.usefixtures("steady_voice")
 async def test_a_spoken_question_gets_two_messages_whose_audio_says_their_words(serve, model):
     line = await serve(agent="openai", agent_url=model.url)
     model.script(
@@ -90,6 +91,7 @@ async def test_auto_end_finds_the_end_and_ignores_what_follows(line, model):
     assert [words(prompt) for prompt in model.prompts] == [words(QUESTION)]
 
 
+@pytest.mark.usefixtures("steady_voice")
 async def test_the_http_routes_transcribe_speak_and_chat(serve):
     line = await serve()
     spoken = await line.call("POST", "/voice/speak", {"text": "**Good** morning, my friend."})
