@@ -149,7 +149,7 @@ install_openclaw() {
   export OPENCLAW_INSTALLATION=$folder
   if [ -e "$folder/installed" ]; then return; fi
   command -v npm >/dev/null || die "--openclaw needs npm. Install Node.js, and run this again."
-  say "Installing OpenClaw $version into $folder. It takes about 900 MB..."
+  say "Installing OpenClaw $version into $folder. It takes about 800 MB..."
   mkdir -p "$folder"
   (
     cd "$folder" && echo '{"private": true}' >package.json &&

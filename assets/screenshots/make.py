@@ -1,6 +1,7 @@
-"""Pictures every state of the app, and keeps the README's here. Needs Pillow.
+"""Pictures every state of the app, and keeps the README's here.
 
-Run it from the project's folder. An argument names a folder that keeps all of the pictures.
+Run it from the project's folder with .venv/bin/python, once `./run.sh test` has installed the
+tests' packages. An argument names a folder that keeps all of the pictures.
 """
 
 import os
