@@ -11,7 +11,7 @@ import pytest
 from cryptography import x509
 from cryptography.x509.verification import PolicyBuilder, Store, VerificationError
 
-from stayline.addresses import phone_url
+from stayline.addresses import phone_url, why_unreachable
 from stayline.authority import Authority
 from stayline.client import Client
 from stayline.errors import SetupError
@@ -116,6 +116,13 @@ def test_on_all_addresses_the_link_is_the_home_networks_and_follows_a_move(tmp_p
     assert not tls.renew()
     interfaces["wlan0"] = "10.0.0.7"
     assert tls.renew()
+
+
+def test_the_cure_for_an_unreachable_server_fits_the_cause(interfaces):
+    assert why_unreachable("0.0.0.0") is None
+    assert "--host 0.0.0.0" in why_unreachable("127.0.0.1")
+    interfaces.clear()
+    assert "Connect this machine to a network" in why_unreachable("0.0.0.0")
 
 
 async def test_a_users_own_certificate_is_served_and_its_renewal_picked_up(serve, tmp_path):

@@ -30,6 +30,14 @@ def network_addresses(host: str) -> list[str]:
     return [address for *_, address in sorted(ranked)]
 
 
+def why_unreachable(host: str) -> str | None:
+    """With the cure. None if other devices can reach a server on `host`."""
+    if network_addresses(host):
+        return None
+    cure = "Connect this machine to a network" if host in _EVERYWHERE else "Use --host 0.0.0.0"
+    return f"No other device can reach this server. {cure}."
+
+
 def phone_url(settings: Settings, port: int, certified_name: str | None = None) -> str:
     host = certified_name or next(iter(network_addresses(settings.host)), None)
     return settings.public_url or (settings.url(host, port) if host else settings.local_url(port))

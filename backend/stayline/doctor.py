@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 import aiohttp
 from yarl import URL
 
-from stayline.addresses import network_addresses
+from stayline.addresses import why_unreachable
 from stayline.agents.base import AgentError
 from stayline.agents.factory import make_agent
 from stayline.app import bind, load_hearing, load_speaker
@@ -160,9 +160,10 @@ class Doctor:
             if days < _EXPIRY_WARNING_DAYS:
                 yield "warning", f"The certificate expires in {days:.0f} days. Renew it."
             step = " Each phone must install it, from /trust.html." if tls.authority else ""
-            yield "ok", f"The certificate is valid for {days:.0f} more days.{step}"
-            if not network_addresses(settings.host):
-                yield "warning", "No other device can reach this server. Use --host 0.0.0.0."
+            name = "certificate authority" if tls.authority else "certificate"
+            yield "ok", f"The {name} is valid for {days:.0f} more days.{step}"
+            if unreachable := why_unreachable(settings.host):
+                yield "warning", unreachable
         elif not self._is_secure():
             yield (
                 "warning",

@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import click
 
-from stayline.addresses import network_addresses
+from stayline.addresses import why_unreachable
 from stayline.cli.display import qr_code
 from stayline.cli.options import with_settings
 from stayline.logs import set_up_logging
@@ -59,8 +59,8 @@ async def _serve(settings: Settings) -> None:
         if services.tls and (authority := services.tls.authority):
             lines += ["", "First, on each phone, go past the warning and install the certificate:"]
             lines += [f"  {services.url}/trust.html", f"  SHA-256 {authority.fingerprint}"]
-        if services.tls and not network_addresses(settings.host):
-            lines += ["", "No other device can reach this server. For that, use --host 0.0.0.0."]
+        if services.tls and (unreachable := why_unreachable(settings.host)):
+            lines += ["", unreachable]
         lines += ["", qr_code(link), "Open the app, signed in (this link works for an hour):"]
         lines += [f"  {link}"]
         if services.url != local_url and not settings.https:
