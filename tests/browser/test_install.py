@@ -11,7 +11,7 @@ CONTROLLED = "() => navigator.serviceWorker.controller?.state === 'activated'"
 WORKLET = "js/capture-worklet.js"
 SLOW_ENCODER = """window.AudioEncoder &&= class extends AudioEncoder {
   async flush() {
-    await window.encoderHeld?.promise;
+    if (window.holdEncoder) await new Promise((resolve) => (window.freeEncoder = resolve));
     return super.flush();
   }
 };"""
@@ -92,14 +92,14 @@ async def test_an_update_waits_for_a_recording_and_loses_neither_it_nor_the_draf
     await phone.frame("session_restored")
 
     # The microphone has closed, and the end of the recording is not saved yet.
-    await phone.page.evaluate("void (window.encoderHeld = Promise.withResolvers())")
+    await phone.page.evaluate("window.holdEncoder = true")
     await phone.release_talk()
-    await phone.shows("#hint", "Thinking...")
+    await phone.wait_for("() => !!window.freeEncoder")
     await phone.page.evaluate("outdated = 0; navigator.serviceWorker.controller.postMessage(0)")
     await phone.wait_for("() => outdated")
     assert await phone.page.evaluate("window.leaving ?? window.second") is None
 
-    await phone.page.evaluate("encoderHeld.resolve()")
+    await phone.page.evaluate("freeEncoder()")
     await phone.wait_for("() => window.second")
     await phone.replies(re.compile("You said: .*weather.*tomorrow", re.I))
     assert len(model.prompts) == 1
