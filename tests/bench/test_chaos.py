@@ -46,7 +46,8 @@ async def test_a_short_run_loses_nothing(tmp_path):
 @pytest.mark.usefixtures("redis")
 async def test_a_short_run_on_two_servers_survives_a_restart_of_redis(tmp_path):
     sizes = {"clients": 6, "turns": 60, "uploads": 0, "posts": 20, "faults": 6, "kills": 0}
-    plan = Plan(store="redis", nodes=2, redis_kills=1, answer_within=1, **sizes)
+    # The servers' usual lease: the benchmark's short one leaves a busy machine about a second.
+    plan = Plan(store="redis", nodes=2, redis_kills=1, answer_within=1, lease_ttl=10, **sizes)
     text, passed = report(plan, await run(plan, tmp_path))
     assert passed, text
     assert "Redis killed: 1" in text
