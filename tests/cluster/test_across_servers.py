@@ -99,7 +99,8 @@ async def test_send_off_holds_on_every_server(pair):
         await phones[1].until("turn_complete", turn_id=ended["turn_id"])
         for server in pair:
             await server.post(f"Sent while {switch}")
-    await phones[1].sync()
+    for _ in pair:
+        await phones[1].until("server_message", text="Sent while inherit")
     assert phones[1].texts("server_message") == ["Sent while on"] * 2 + ["Sent while inherit"] * 2
 
 
