@@ -1,4 +1,4 @@
-"""Finished audio work gives its memory back without waiting for the garbage collector."""
+"""Audio work neither piles up garbage nor takes its memory bit by bit."""
 
 import gc
 import platform
@@ -8,6 +8,7 @@ import weakref
 
 import pytest
 
+from stayline.speech import piper_voice
 from tests.speech.test_listener import SECOND, Upload, spoken
 
 # In a process of its own, where no other test's threads allocate.
@@ -57,3 +58,10 @@ async def test_a_closed_listener_lets_go_of_its_owner():
         assert owner() is None
     finally:
         gc.enable()
+
+
+def test_piper_is_warmed_with_nearly_the_longest_sentence_whose_memory_it_keeps():
+    voice = piper_voice.load_piper(None)._voice
+    [sentence] = voice.phonemize(piper_voice._WARM_UP)
+    share = len(voice.phonemes_to_ids(sentence)) / piper_voice._MOST_PHONEME_IDS_KEPT_FOR
+    assert 0.85 < share <= 1

@@ -22,6 +22,8 @@ _MAX_PIECE = 400
 _MAX_THREADS = 4
 # About 80 characters.
 _MOST_PHONEME_IDS_KEPT_FOR = 180
+# Just short of that, so that the memory which is kept is taken at the start, and not bit by bit.
+_WARM_UP = "This sentence warms the voice up, and is about as long as a usual reply is."
 
 
 class _ThriftySession(onnxruntime.InferenceSession):  # type: ignore[misc]
@@ -94,7 +96,7 @@ def _load(model: Path) -> PiperVoice:
             )
     try:
         voice = PiperVoice(model)
-        voice.speak("This warms the voice up with a sentence.")
+        voice.speak(_WARM_UP)
     except Exception as error:  # onnxruntime's errors share no narrower base
         raise SetupError(
             f"The Piper voice {model} does not load ({type(error).__name__}). "
