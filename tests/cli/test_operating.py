@@ -9,7 +9,6 @@ from contextlib import closing
 import pytest
 
 from stayline.logs import set_up_logging
-from stayline.speech.recognizer import Recognizer
 from tests.support.audio import encode, say
 from tests.support.hearing import shared_hearing
 from tests.support.model_server import Status
@@ -53,9 +52,7 @@ async def test_doctor_goes_on_after_each_failure_and_gives_its_cure(tmp_path, mo
 
 
 @pytest.mark.usefixtures("steady_voice")
-async def test_talk_takes_a_recording_and_saves_the_spoken_reply(
-    serve, model, tmp_path, monkeypatch
-):
+async def test_talk_takes_a_recording_and_saves_the_spoken_reply(serve, model, tmp_path):
     line = await serve(agent="openai", agent_url=model.url)
     model.script("It is nearly time for lunch.<!-- MORE -->Shall I book a table?")
     (tmp_path / "in.ogg").write_bytes(encode(say("What time is it?"), "ogg"))
@@ -67,8 +64,6 @@ async def test_talk_takes_a_recording_and_saves_the_spoken_reply(
     assert result == (0, f"> What time is it?\n{reply}", "")
     hearing = shared_hearing()
     samples = await hearing.decode((tmp_path / "out.mp3").read_bytes(), None, max_seconds=60)
-    # The file is what is tested, so it gets Whisper's careful pass.
-    monkeypatch.setattr(Recognizer, "is_quick", lambda *_: False)
     assert word_errors(reply, await hearing.transcribe(samples)) <= 2
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from stayline.errors import Refusal, SetupError
+from stayline.speech.coverage import skips_speech
 from stayline.speech.hearing import Hearing
 from stayline.speech.recognizer import Recognizer
 from tests.support.audio import RATE, at_peak, encode, noise, pcm16, resample, say, silence
@@ -96,6 +97,34 @@ async def test_an_unsure_or_repeating_short_window_is_redone(monkeypatch, guess)
     shared_hearing()
     monkeypatch.setattr(Recognizer, "_single_pass", lambda *_: (*guess, None))
     assert words(await hear(pcm16(say(REQUEST)))) == words(REQUEST)
+
+
+@pytest.mark.parametrize(
+    "before",
+    ["You are free this afternoon.", "What is on my calendar today?"],
+)
+async def test_a_sentence_that_the_short_window_leaves_out_is_heard(before):
+    last = "Shall I book a table for lunch?"
+    heard = await hear(pcm16(say(before)) + pcm16(say(last)))
+    assert word_errors(f"{before} {last}", heard) <= 2
+
+
+async def test_a_whole_transcript_is_not_redone(monkeypatch):
+    monkeypatch.setattr(shared_hearing()._recognizer._whisper, "transcribe", None)
+    data = pcm16(say("Good morning.")) + pcm16(silence(1.5)) + pcm16(say(REQUEST))
+    assert words(await hear(data)) == words(f"Good morning. {REQUEST}")
+
+
+@pytest.mark.parametrize(
+    ("stretched", "seconds", "skips"),
+    [(0, 0.7, False), (0, 1, True), (1, 1, False), (1, 1.4, True), (2, 0.7, True), (3, 0.7, True)],
+)
+def test_speech_is_skipped_where_a_token_stands_for_too_much_of_it(stretched, seconds, skips):
+    indexes = sorted([0, 1, 2, 3] + [stretched] * round(seconds * 50))
+    path = [(index, step) for step, index in enumerate(indexes)]
+    tokens = [" Call", " 555", "."]
+    assert skips_speech(tokens, path, np.ones(100, bool)) == skips
+    assert not skips_speech(tokens, path, np.zeros(100, bool))
 
 
 async def test_a_request_may_name_only_a_language_that_the_model_hears():

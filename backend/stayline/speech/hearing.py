@@ -84,7 +84,7 @@ class Hearing:
 
         return Listener(
             stream,
-            self._transcription(language, judge_end=auto_end),
+            self._transcription(language),
             transcribe_file,
             auto_end=auto_end,
             offset=offset,
@@ -96,18 +96,14 @@ class Hearing:
     def close(self) -> None:
         self._worker.close()
 
-    def _transcription(self, language: str | None, *, judge_end: bool = False) -> Transcription:
+    def _transcription(self, language: str | None) -> Transcription:
         code = _primary(language) if language else self._language
         if code not in (AUTO, *self.languages):
             message = f"The speech model {self.description} cannot hear the language {code[:20]!r}."
             raise Refusal("bad_language", message)
-        only_one = len(self.languages) == 1
-        return Transcription(
-            self._recognizer,
-            self._worker,
-            self.languages[0] if only_one else code,
-            judge_end=judge_end,
-        )
+        if len(self.languages) == 1:
+            [code] = self.languages
+        return Transcription(self._recognizer, self._worker, code)
 
 
 def _primary(language: str) -> str:

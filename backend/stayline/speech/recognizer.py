@@ -12,6 +12,7 @@ from faster_whisper.tokenizer import Tokenizer
 from faster_whisper.transcribe import get_compression_ratio, get_suppressed_tokens
 
 from stayline.errors import SetupError
+from stayline.speech.coverage import Voiced, skips_speech
 from stayline.speech.decoding import RATE, Samples
 
 # As a language: Whisper decides, for each piece.
@@ -24,7 +25,7 @@ _FULL_WINDOW_SECONDS = 30
 # Encoding padding is most of Whisper's work, but with too little of it Whisper repeats itself.
 _SHORTEST_WINDOW_SECONDS = 10
 _PADDING_SECONDS = 3
-# On longer pieces a pass without timestamps can skip a phrase and still be sure of itself.
+# On longer pieces a pass without timestamps skips phrases too often to be worth trying.
 _LONGEST_SINGLE_PASS_SECONDS = 12
 # A short window's result is kept only within these bounds.
 _LOWEST_LOG_PROBABILITY = -0.6
@@ -48,7 +49,8 @@ class Recognized(NamedTuple):
 class _Pass(NamedTuple):
     text: str
     sure: bool
-    finality: Callable[[], float]
+    # Aligns the text with the audio. None if it leaves speech out.
+    checked: Callable[[Voiced], Recognized | None]
 
 
 class Recognizer:
@@ -74,12 +76,12 @@ class Recognizer:
         """Whether a piece this long gets the short window, and so can have its end judged."""
         return self.short_window and sample_count <= _LONGEST_SINGLE_PASS_SECONDS * RATE
 
-    def final(self, samples: Samples, language: str, judge_end: bool = False) -> Recognized:
+    def final(self, samples: Samples, voiced: Voiced, language: str) -> Recognized:
         samples = _levelled(samples)
         if self.is_quick(len(samples)):
-            text, sure, finality = self._single_pass(samples, language, _BEAM)
-            if sure and not _repeats_itself(text):
-                return Recognized(_if_words(text), finality() if judge_end else 0)
+            text, sure, checked = self._single_pass(samples, language, _BEAM)
+            if sure and not _repeats_itself(text) and (recognized := checked(voiced)):
+                return recognized
         lazy_segments, _ = self._whisper.transcribe(
             samples,
             None if language == AUTO else language,
@@ -136,14 +138,19 @@ class Recognizer:
             and result.no_speech_prob <= _HIGHEST_NO_SPEECH
         )
 
-        def finality() -> float:
-            if len(tokens) < 2 or tokenizer.decode(tokens[-1:]) not in (".", "?", "!"):
-                return 0
+        text = tokenizer.decode(tokens)
+
+        def checked(voiced: Voiced) -> Recognized | None:
             frames = features.shape[1]
             [aligned] = whisper.model.align(encoded, tokenizer.sot_sequence, [tokens], frames)
-            return float(math.prod(aligned.text_token_probs[-2:]))
+            written = [tokenizer.decode([token]) for token in tokens]
+            if skips_speech(written, aligned.alignments, voiced):
+                return None
+            ends = len(written) > 1 and written[-1] in (".", "?", "!")
+            finality = math.prod(aligned.text_token_probs[-2:]) if ends else 0
+            return Recognized(_if_words(text), finality)
 
-        return _Pass(tokenizer.decode(tokens), sure, finality)
+        return _Pass(text, sure, checked)
 
 
 def _levelled(samples: Samples) -> Samples:

@@ -14,14 +14,11 @@ _WRITTEN_WITHOUT_SPACES = {"zh", "yue", "ja", "th", "lo", "my"}
 
 
 class Transcription:
-    def __init__(
-        self, recognizer: Recognizer, worker: Worker, language: str, *, judge_end: bool
-    ) -> None:
+    def __init__(self, recognizer: Recognizer, worker: Worker, language: str) -> None:
         self.utterance = Utterance(SHORT_TAIL if recognizer.short_window else TAIL)
         self.language = language
         self._recognizer = recognizer
         self._worker = worker
-        self._judge_end = judge_end
         self._jobs: dict[Piece, Job[Recognized]] = {}
 
     def work_ahead(self) -> None:
@@ -66,8 +63,8 @@ class Transcription:
 
     def _job(self, piece: Piece, urgency: Urgency) -> Job[Recognized]:
         if piece not in self._jobs:
-            samples = self.utterance.samples(piece)
-            work = partial(self._recognizer.final, samples, self.language, self._judge_end)
+            samples, voiced = self.utterance.samples(piece), self.utterance.voiced(piece)
+            work = partial(self._recognizer.final, samples, voiced, self.language)
             self._jobs[piece] = self._worker.submit(work, urgency)
         job = self._jobs[piece]
         job.urgency = min(job.urgency, urgency)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stayline.speech.activity import frames_in
+from stayline.speech.coverage import Voiced
 from stayline.speech.decoding import Samples, join
 
 _SPEECH_BEGINS = 0.5
@@ -86,6 +87,12 @@ class Utterance:
 
     def samples(self, piece: Piece) -> Samples:
         return join(self._frames[piece.start - self.start : piece.end - self.start])
+
+    def voiced(self, piece: Piece) -> Voiced:
+        frames = np.zeros(piece.end - piece.start, np.bool_)
+        for run in self._speech:
+            frames[max(0, run.start - piece.start) : max(0, run.end - piece.start)] = True
+        return frames
 
     def _rest_starts(self) -> int:
         return self._closed[-1].end if self._closed else self.start
