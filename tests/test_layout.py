@@ -12,7 +12,7 @@ LAYERS = [
     {"cli"},
     {"doctor"},
     {"app"},
-    {"upkeep"},
+    {"upkeep", "garbage"},
     {"web"},
     {"turns"},
     {"delivery"},

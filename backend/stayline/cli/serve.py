@@ -1,25 +1,21 @@
 """`stayline serve`."""
 
 import asyncio
-import gc
 import logging
 import signal
 import sys
-import time
 from contextlib import suppress
 
 import click
 
+from stayline import garbage
 from stayline.addresses import why_unreachable
 from stayline.cli.display import qr_code
 from stayline.cli.options import with_settings
 from stayline.logs import set_up_logging
 from stayline.settings import Settings
-from stayline.tasks import wait_for
 
 log = logging.getLogger(__name__)
-
-_COLLECTING_SHARE = 0.005
 
 
 @click.command()
@@ -67,19 +63,8 @@ async def _serve(settings: Settings) -> None:
             # Over plain HTTP, only this address gets the microphone.
             lines += [f"  {local_url}{signed_in} (on this machine)"]
         click.echo("\n".join([*lines, ""]))
-        await _collect_garbage_until(stop)
+        await garbage.collect_until(stop)
         log.info("Stopping. Turns get %g seconds to end", settings.shutdown_timeout)
-
-
-async def _collect_garbage_until(stop: asyncio.Event) -> None:
-    """Python collects by the count of objects. That is too often while messages flow, and a higher
-    count is too seldom for the resamplers that PyAV leaves in cycles. So go by the clock too."""
-    gc.freeze()
-    gc.set_threshold(20_000, 20, 20)
-    while not stop.is_set():
-        started = time.thread_time()
-        gc.collect()
-        await wait_for(stop, max(2, (time.thread_time() - started) / _COLLECTING_SHARE))
 
 
 def _stop_on_signal() -> asyncio.Event:

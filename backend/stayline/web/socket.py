@@ -70,6 +70,7 @@ async def stream(call: Call) -> web.StreamResponse:
         await reader.close()
         await services.hub.remove(link)
         await link.flushed()
+        wire.release()
     return wire.socket
 
 

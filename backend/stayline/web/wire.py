@@ -48,6 +48,11 @@ class SocketWire:
                     await asyncio.sleep(_POLL_SECONDS)
         self._transport.abort()
 
+    def release(self) -> None:
+        """aiohttp keeps the error that ended a socket, and its traceback keeps the socket."""
+        if error := self.socket.exception():
+            error.__traceback__ = error.__context__ = None
+
     async def _drain(self) -> None:
         """Wait while the client reads, however slowly, but not while it reads nothing."""
         least, deadline = 2**60, 0.0
