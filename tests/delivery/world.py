@@ -118,7 +118,10 @@ class World:
         await self.rig.fail(writes=False)
         for socket in self._sockets:
             socket.flowing.set()
+        # An attempt that began before the store was mended may still fail.
         await self.quiet()
+        await self.quiet()
+        assert not self._outbox, "a working store refused an input"
         await self._check_history()
         for phone in self.phones:
             await self._catch_up(phone)
