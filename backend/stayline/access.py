@@ -89,7 +89,9 @@ class Access:
         earlier = await self._digests_of(OWNER_DEVICE)
         if earlier and (token is None or earlier == [_digest(token)]):
             return None
-        if await self.revoke(OWNER_DEVICE):
+        # Not what is stored by now: a server that starts alongside may have put the new one.
+        if replaced := [digest for digest in earlier if token and digest != _digest(token)]:
+            await self._revoke(OWNER_DEVICE, replaced)
             await self.withdraw_links()
             await self.withdraw_codes(OWNER_DEVICE)
         _, chosen = await self.add_device("Owner token", Grant(), token, OWNER_DEVICE)
@@ -133,10 +135,7 @@ class Access:
 
     async def revoke(self, device_id: str) -> bool:
         digests = await self._digests_of(device_id)
-        for digest in digests:
-            await self._store.take("device", digest)
-            await self._store.announce(Revoked(device_id))
-            log.info("Device %s revoked", device_id)
+        await self._revoke(device_id, digests)
         return bool(digests)
 
     async def withdraw_codes(self, device_id: str) -> None:
@@ -180,6 +179,12 @@ class Access:
             raise Refusal("forbidden", "That conversation is not yours.", 403)
         # The owner takes part in every room.
         return key if room is None else resolve_conversation(device.identity, room, len(guests) + 1)
+
+    async def _revoke(self, device_id: str, digests: list[str]) -> None:
+        for digest in digests:
+            if await self._store.take("device", digest):
+                await self._store.announce(Revoked(device_id))
+                log.info("Device %s revoked", device_id)
 
     async def _digests_of(self, device_id: str) -> list[str]:
         return [

@@ -91,3 +91,20 @@ async def test_past_the_limit_of_guesses_even_the_right_code_is_refused(serve):
     assert (await line.request("POST", "/api/pair", json=right)).status == 429
     await line.advance(61)
     assert (await line.request("POST", "/api/pair", json=right)).status == 201
+
+
+async def test_servers_that_start_together_do_not_revoke_each_others_token(line, monkeypatch):
+    token, store, phones = "the-token-that-both-are-given", line.services.store, []
+    access = line.services.access
+
+    async def overtaken(kind):
+        monkeypatch.undo()
+        found = await store.records(kind)
+        await access.set_owner_token(token)
+        phones.append(await line.connect(token))
+        return found
+
+    monkeypatch.setattr(store, "records", overtaken)
+    await access.set_owner_token(token)
+    await phones[0].sync()
+    assert (await line.request("GET", "/api/me")).status == 401
