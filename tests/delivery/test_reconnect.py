@@ -176,6 +176,23 @@ async def test_an_event_does_not_cross_a_reconnect_frame(line, patient, query):
     assert [event["text"] for event in phone.seen[-1]["pending_messages"]] == ["once"]
 
 
+async def test_an_ack_ahead_of_a_reconnect_frame_cannot_lose_an_unsent_event(line, patient):
+    old = await line.connect()
+    await line.post("had")
+    phone = await line.connect(autoping=False)
+    spare = phone.session_id
+    await line.post("unsent")
+    assert (await phone.socket.receive(PATIENCE)).type is aiohttp.WSMsgType.PING
+    # It means the older session's first event, but the new one has an event 1 too.
+    await phone.send("ack", seq=1)
+    await phone.send("reconnect", session_id=old.session_id, last_seq=1)
+    await phone.greeted()
+    assert pending(phone) == [(2, "unsent")]
+
+    await phone.sync()
+    assert (await line.connect(session_id=spare)).hello["type"] == "ready"
+
+
 async def test_a_client_that_stays_in_its_new_session_gets_what_was_held_back(line, patient):
     await line.connect()
     phone = await line.connect(autoping=False, ack="auto")

@@ -78,8 +78,7 @@ class Hub:
 
     async def attach(self, link: Link, session_id: str | None, last_seq: int | None) -> None:
         """Give the link the session that it asks for, or else a new one, and say which."""
-        left, generation = link.session_id, link.generation
-        unused = generation == 1 and link.last_seq == 0
+        left, generation, unused = link.session_id, link.generation, link.unused
         link.leaves()
         if session_id and session_id != left and generation == 1 and not unused:
             # What the client has acked since `ready` is not to come again.

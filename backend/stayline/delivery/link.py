@@ -94,6 +94,11 @@ class Link:
         return self._closing is not None
 
     @property
+    def unused(self) -> bool:
+        """Its session is new, and the client has been sent none of its events."""
+        return self.generation == 1 and (self.last_seq == 0 or self._undecided is not None)
+
+    @property
     def due_seq(self) -> int:
         """The newest event that the client should be getting."""
         return self._cursor if self._deferral else self.last_seq

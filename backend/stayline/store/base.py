@@ -120,7 +120,7 @@ class Store(ABC):
     def ack(self, session_id: str, through: int = 0, message_id: str | None = None) -> None:
         """Remove events up to a seq, and one by its id; those up to the seq are missed no more.
         Nobody waits for this: a lost ack only causes a replay. It takes effect before a later
-        `resume_session`."""
+        `resume_session` through the same server."""
 
     @abstractmethod
     async def carry_acks(self, source: str, target: str) -> None:
