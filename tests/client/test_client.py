@@ -175,6 +175,22 @@ async def test_missed_events_are_reported_in_their_place(serve):
         assert [message.text for message in await client.history("main")] == list("abcde")
 
 
+async def test_it_goes_on_past_events_that_were_acked_by_their_ids(line):
+    phone = await line.connect()
+    for text in "abcd":
+        await line.post(text)
+        event = await phone.until("server_message")
+        if text in "bd":
+            await phone.send("ack", message_id=event["message_id"])
+    await phone.sync()
+
+    async with connect(line, session_id=phone.session_id) as client:
+        await line.post("e")
+        taken = [item for _ in range(3) for item in await until(client, ServerMessage)]
+    assert kinds(taken) == ["ServerMessage"] * 3
+    assert [event.text for event in taken] == ["a", "c", "e"]
+
+
 async def test_the_outbox_outlives_an_expired_session(line, proxy):
     async with connect(proxy) as client:
         await client.send_text("first", conversation="research")

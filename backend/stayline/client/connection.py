@@ -295,13 +295,13 @@ class Client(Api):
                 raise TakenOver
             raise ConnectionError((code and message.extra) or "the socket closed")
 
-    def _handle(self, data: str | Raw) -> None:
+    def _handle(self, data: str | Raw, *, pending: bool = False) -> None:
         inbox = self._inbox
         frame, seq = self._decoder.decode(data)
         if isinstance(frame, Frame):
             self._trace(frame)
         if seq is not None:
-            if seq > inbox.received + 1:
+            if seq > inbox.received + 1 and not pending:
                 raise ConnectionError("an event was skipped")
             if seq > inbox.received:
                 inbox.add(Missed(1) if isinstance(frame, Damaged) else frame, seq)
@@ -339,8 +339,11 @@ class Client(Api):
                 # An earlier client may have acked more than this one was told.
                 count = gap if self.limits else min(gap, frame.missed)
                 inbox.add(Missed(count) if count else None, gone_through)
+            # A hole among these, or behind them, is an event that was acked by its message_id.
             for event in pending:
-                self._handle(event)
+                self._handle(event, pending=True)
+            if frame.last_seq > inbox.received:
+                inbox.add(None, frame.last_seq)
         self._greeting, self.limits = frame, frame.limits
         self.conversation = self.conversation or frame.conversation
         self._started.set()
