@@ -119,3 +119,34 @@ async def test_what_is_typed_right_behind_speech_appears_behind_it(line):
 
     for inputs in (phone.all("final_transcript", "user_message"), await line.history()):
         assert [m["client_msg_id"] for m in inputs if "client_msg_id" in m] == ["1", "2", "3"]
+
+
+@pytest.mark.parametrize("named", [{"client_msg_id": "long"}, {}])
+async def test_a_resumed_upload_keeps_its_id_and_its_conversation(line, named):
+    phone = await line.connect()
+    await phone.send("audio_start", format="pcm16", conversation="research", **named)
+    await phone.stream(bytes(3200))
+    await phone.send("audio_end", bytes=6400)
+    await phone.until("error", code="incomplete_upload")
+
+    back = await line.resume(phone)
+    await back.upload(bytes(3200), offset=3200, **named)
+    accepted = await back.until("accepted")
+    assert accepted["client_msg_id"] == back.hello["upload"]["client_msg_id"]
+    assert accepted["conversation"] == "research"
+
+
+@pytest.mark.parametrize("wrong", [{"format": "aac"}, {"client_msg_id": "x" * 129}])
+async def test_the_audio_behind_a_malformed_start_does_not_join_the_upload_before(line, wrong):
+    phone = await line.connect()
+    await phone.send("audio_start", format="pcm16", client_msg_id="first")
+    await phone.stream(bytes(3200))
+    second = {"format": "pcm16", "client_msg_id": "second", **wrong}
+    await phone.send("audio_start", **second)
+    await phone.stream(bytes(6400))
+    await phone.send("audio_end")
+    await phone.until("error", code="bad_request", client_msg_id=second["client_msg_id"])
+
+    await phone.send("text", content="Typed", client_msg_id="third")
+    assert (await phone.until("accepted"))["client_msg_id"] == "third"
+    assert (await line.resume(phone)).hello["upload"] == {"client_msg_id": "first", "bytes": 3200}

@@ -107,3 +107,17 @@ async def test_an_idempotency_key_belongs_to_its_token(line):
         run = {"jobId": "j", "runAtMs": 1, "summary": "Done"}
         await line.call("POST", "/hooks/openclaw-cron", run, token=token)
     assert len(await line.history()) == 4
+
+
+async def test_a_null_field_counts_as_left_out(line):
+    await line.post("null", conversation=None, speak=None)
+    await line.guest("ada", rooms=None, scope=None)
+    await line.call("POST", "/hooks/openclaw-cron", {"jobId": "j", "status": None, "summary": "Hi"})
+    assert [message["text"] for message in await line.history()] == ["null", "Hi"]
+    refused = await line.request("POST", "/api/messages", json={"text": None})
+    assert (refused.status, b"`text`" in refused.data) == (400, True)
+
+    phone = await line.connect()
+    await phone.send("audio_start", format="pcm16", sample_rate=None, offset=None, auto_end=None)
+    await phone.send("audio_end", bytes=None)
+    await phone.until("accepted")

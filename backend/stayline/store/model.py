@@ -121,6 +121,7 @@ class Upload(Struct, kw_only=True):
     kept_from: int = 0
     size: int = 0
     transcript: str = ""
+    conversation: str | None = None
 
 
 # Turns

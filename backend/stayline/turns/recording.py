@@ -50,9 +50,14 @@ class Recording:
         return self._kept_from + len(self._data) - self._to_skip
 
     async def start(
-        self, frame: AudioStart, hearing: Hearing, on_speech_end: Callable[[], None]
+        self,
+        frame: AudioStart,
+        stored: tuple[Upload, bytes] | None,
+        hearing: Hearing,
+        on_speech_end: Callable[[], None],
     ) -> None:
-        earlier = await self._stored_before(frame) if frame.offset else b""
+        """`stored` is the session's upload, from which an offset goes on."""
+        earlier = self._stored_before(frame, stored) if frame.offset else b""
         self.listener = hearing.listen(
             frame.format,
             frame.sample_rate,
@@ -125,9 +130,8 @@ class Recording:
             with suppress(StoreUnavailable):
                 await self._store.save_upload(*self._session, None)
 
-    async def _stored_before(self, frame: AudioStart) -> bytes:
-        found = await self._store.load_upload(self._link.session_id)
-        upload, data = found or (None, b"")
+    def _stored_before(self, frame: AudioStart, stored: tuple[Upload, bytes] | None) -> bytes:
+        upload, data = stored or (None, b"")
         ours = self.turn.client_msg_id, frame.format, frame.sample_rate
         if upload is None or (upload.client_msg_id, upload.format, upload.sample_rate) != ours:
             raise Misplaced("bad_offset", "This session has no such upload.", 0)
@@ -163,6 +167,7 @@ class Recording:
                     kept_from=self._kept_from,
                     size=self.size,
                     transcript=self._transcript,
+                    conversation=self.turn.conversation,
                 )
                 tail = bytes(self._data[max(self._saved_to - self._kept_from, 0) :])
                 await self._store.save_upload(*self._session, upload, tail)

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from aiohttp import BodyPartReader, web
 from aiohttp.http import HttpProcessingError
-from msgspec import ValidationError, convert, json
+from msgspec import Raw, ValidationError, convert, json
 
 from stayline.access import Device
 from stayline.errors import Refusal
@@ -37,6 +37,18 @@ class Who(Enum):
 @cache
 def _decoder(shape: Any) -> json.Decoder[Any]:
     return json.Decoder(shape)
+
+
+def parse_object(data: bytes, decoder: json.Decoder[T], max_depth: int) -> T:
+    """A field that is null counts as left out, since many languages write it so."""
+    try:
+        return parse(data, decoder, max_depth)
+    except Refusal:
+        if b"null" not in data:
+            raise
+    fields = parse(data, _decoder(dict[str, Raw]), max_depth)
+    given = {name: value for name, value in fields.items() if bytes(value) != b"null"}
+    return parse(json.encode(given), decoder, max_depth)
 
 
 @dataclass(slots=True)
@@ -88,7 +100,7 @@ class Call:
         except _BAD_BODY:
             raise Refusal("bad_request", "The request's body is damaged. Send it again.") from None
         await self.check_still_signed_in()
-        body: T = parse(data, _decoder(shape), limits.json_depth)  # type: ignore[arg-type]
+        body: T = parse_object(data, _decoder(shape), limits.json_depth)  # type: ignore[arg-type]
         return body
 
     async def form(self, shape: type[T]) -> tuple[bytes, T]:

@@ -25,8 +25,8 @@ from stayline.web.call import Call
 
 log = logging.getLogger(__name__)
 
-# A Recording stands for the end of its speech.
-Input = Text | AudioStart | AudioEnd | Cancel | bytes | Recording
+# A Recording stands for the end of its speech, and an Error for a malformed `audio_start`.
+Input = Text | AudioStart | AudioEnd | Cancel | bytes | Recording | Error
 
 # With more than this waiting, the socket is not read.
 _BACKLOG_BYTES = 4 * 1024 * 1024
@@ -110,6 +110,11 @@ class Inputs:
                 await self._confirm(turn, intake.accept_text(turn, item.content, self._check))
             case AudioStart():
                 await self._start(item)
+            case Error():
+                # The audio that follows must not join an earlier upload.
+                self._answered = True
+                await self._drop_recording(keep=True)
+                self._link.send(item)
             case Cancel():
                 await self._cancel(item)
             case Recording() if item is recording:
@@ -155,6 +160,11 @@ class Inputs:
         services = self._services
         await self._drop_recording(keep=True)
         self._answered, self._client_msg_id = False, frame.client_msg_id
+        stored = await services.store.load_upload(self._link.session_id) if frame.offset else None
+        if stored and frame.client_msg_id in (None, stored[0].client_msg_id):
+            # It goes on as it began, unless the frame says otherwise.
+            frame.client_msg_id = stored[0].client_msg_id
+            frame.conversation = frame.conversation or stored[0].conversation
         turn = await self._new_turn(frame)
         if earlier := await services.store.turn_for(turn.identity, turn.client_msg_id):
             self._answered = True
@@ -166,7 +176,7 @@ class Inputs:
         recording = self._recording = Recording(
             services.store, services.allowance, self._link, turn
         )
-        await recording.start(frame, services.hearing, lambda: self._queue(recording))
+        await recording.start(frame, stored, services.hearing, lambda: self._queue(recording))
 
     async def _end(self, recording: Recording, expected: int | None) -> None:
         if await recording.speech_has_ended():

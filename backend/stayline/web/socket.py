@@ -16,13 +16,12 @@ from stayline.protocol import (
     CLOSE_TRY_LATER,
     Ack,
     ClientFrame,
-    Id,
     Ping,
     Reconnect,
     Seen,
 )
 from stayline.web.auth import SOCKET_PATH
-from stayline.web.call import Call, Routes, Who
+from stayline.web.call import Call, Routes, Who, parse_object
 from stayline.web.inputs import Input, Inputs, error_frame
 from stayline.web.wire import SocketWire
 
@@ -35,11 +34,14 @@ _BURST_SECONDS = 5
 _AUDIO_FRAME_BYTES = 64
 
 
-class _Named(Struct):
-    client_msg_id: Id | None = None
+class _Outline(Struct):
+    """What can be read of a frame that was refused."""
+
+    type: object = None
+    client_msg_id: object = None
 
 
-_names = json.Decoder(_Named)
+_outlines = json.Decoder(_Outline)
 
 
 @routes.add("GET", SOCKET_PATH, Who.USER)
@@ -124,12 +126,12 @@ class _Reader:
                 await self._wire.pong(data)
 
     async def _read_json(self, data: bytes) -> None:
-        link, depth = self._link, self._services.limits.json_depth
+        link = self._link
         try:
-            frame = parse(data, _frames, depth)
+            frame = parse_object(data, _frames, self._services.limits.json_depth)
         except Refusal as refusal:
             if self._within_rate():
-                link.send(error_frame(refusal, _client_msg_id(data, depth)))
+                await self._refuse(data, refusal)
             return
         if not self._within_rate(is_ack=isinstance(frame, Ack | Seen)):
             return
@@ -149,6 +151,18 @@ class _Reader:
             case _:
                 link.stays()
                 await self._add(frame, len(data))
+
+    async def _refuse(self, data: bytes, refusal: Refusal) -> None:
+        outline = _Outline()
+        with suppress(Refusal):
+            outline = parse(data, _outlines, self._services.limits.json_depth)
+        # Named, so that its client can stop sending it.
+        name = outline.client_msg_id
+        error = error_frame(refusal, name if isinstance(name, str) else None)
+        if outline.type == "audio_start":
+            await self._add(error, len(data))
+        else:
+            self._link.send(error)
 
     async def _add(self, item: Input, size: int) -> None:
         if self._inputs is None:
@@ -173,11 +187,3 @@ class _Reader:
     def _shut(self, refusal: Refusal, code: int) -> None:
         self._link.send(error_frame(refusal))
         self._link.close(code, refusal.code)
-
-
-def _client_msg_id(data: bytes, max_depth: int) -> str | None:
-    """Of a frame that was refused, so that its client can stop sending it."""
-    try:
-        return parse(data, _names, max_depth).client_msg_id
-    except Refusal:
-        return None
