@@ -17,6 +17,9 @@ import { Talk } from "./talk.js";
 /** @import {Frame, Greeting, Me, Message} from "./protocol.js" */
 /** @typedef {{onChange(): void, onNotice(text: string): void, onSignedOut(): void}} Events */
 
+// How the server points to entries that came as no event, such as cancelled scheduled messages.
+const SEE_HISTORY = "The history has the details.";
+
 export class App {
   model = new Model();
   /** The message that a tapped notification was about. */
@@ -55,7 +58,7 @@ export class App {
       },
       onUnsaved: () => onNotice("This browser cannot save unsent messages. Keep the page open."),
     });
-    this.sender = new Sender(this.client, this.outbox);
+    this.sender = new Sender(this.client, this.outbox, () => this.player.progress);
     this.player = new Player(audio, {
       onChange,
       onNotice,
@@ -197,6 +200,7 @@ export class App {
 
   /** @param {Frame} frame */
   #receive(frame) {
+    if (frame.type === "message_deleted") return;
     const item = this.outbox.find("client_msg_id" in frame ? frame.client_msg_id : undefined);
     const ours = item || ("turn_id" in frame && this.model.turns.get(frame.turn_id ?? "")?.ours);
     this.model.receive(frame, item?.text);
@@ -220,10 +224,13 @@ export class App {
         this.client.ping();
         break;
       case "speech_ended":
-        if (item && item === this.talk.item) this.talk.close();
+        if (!item || item !== this.talk.item) break;
+        // A short interruption by voice can end before any partial transcript.
+        if (this.player.playing) this.hush();
+        this.talk.close();
         break;
       case "final_transcript":
-        // A short interruption by voice can end before any partial transcript.
+        // An interruption that was spoken while offline.
         if (ours && this.handsFree.on && this.player.playing) this.hush(frame.turn_id);
         break;
       case "speech_segment":
@@ -232,6 +239,7 @@ export class App {
       case "response_complete":
       case "server_message":
         if (here) this.player.offer(frame, frame.segments, true);
+        if (here && !frame.turn_id && frame.text.endsWith(SEE_HISTORY)) this.history.reload();
         this.#unseen.push(frame.message_id);
         this.#confirmSeen();
         this.conversations.refresh();
@@ -245,8 +253,8 @@ export class App {
         this.conversations.refresh();
         if (!here) break;
         const asked = this.thread.question(frame.turn_id);
-        // A hook's message and a withheld reply come as no event.
-        if (frame.withheld || !asked) this.history.reload();
+        // A hook's message, a withheld reply and a stopped one come as no event.
+        if (frame.withheld || !asked || frame.status === "cancelled") this.history.reload();
         if (!ours) break;
         if (frame.withheld) notice("Sending is off here, so the reply was not spoken.");
         else if (frame.error && !asked) notice(frame.error);
@@ -256,7 +264,8 @@ export class App {
         break;
       }
       case "error":
-        if (!frame.client_msg_id) notice(frame.message);
+        // In a room, a guest's Stop only silences somebody else's turn.
+        if (!frame.client_msg_id && frame.code !== "unknown_turn") notice(frame.message);
     }
     if ("ts" in frame) {
       this.history.save(frame.conversation);

@@ -78,6 +78,9 @@ export class Conversations {
     // This also finds what was deleted, or deleted and made again, while the app was away.
     for (const { key, created_at } of before) {
       if (created_at && this.find(key)?.created_at !== created_at) app.history.forget(key);
+      // A guest who is removed from a room never hears how its turns end.
+      const lost = this.find(key) ? [] : app.model.turnsIn(key);
+      for (const { turn_id } of lost) app.model.turns.delete(turn_id);
     }
     if (!this.find(this.current)) app.open(app.me.conversation);
     app.changed();

@@ -69,11 +69,7 @@ export class HandsFree {
     }
     if (wanted) this.#lastWanted = now;
     if (!item || talk.state !== "listening") return;
-    if (item.text && player.busy && settings.bargeIn && player.playing) {
-      app.hush();
-      // Its `audio_start` left before there was an interruption to report.
-      app.sender.again();
-    }
+    if (item.text && player.busy && settings.bargeIn && player.playing) app.hush();
     // With no server to hear words or their end, loudness has to do.
     if (!app.online && !talk.quiet) item.loud = true;
     if (item.text || item.loud) {

@@ -29,7 +29,8 @@ const ABANDONED_AFTER = 1500;
 const audioOf = (id) => IDBKeyRange.bound([id, 0], [id, Infinity]);
 
 /** Hands-free, an open microphone is not yet a message. @param {Item} item */
-export const worthKeeping = ({ auto, text, loud }) => Boolean(!auto || text || loud);
+export const worthKeeping = ({ auto, recording, text, loud }) =>
+  Boolean(!auto || !recording || text || loud);
 
 export class Outbox {
   /** Oldest first. @type {Item[]} */

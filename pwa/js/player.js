@@ -52,6 +52,12 @@ export class Player {
     return this.#queue.length > 0;
   }
 
+  /** What would count as heard if the reply were cut now. @returns {Heard | undefined} */
+  get progress() {
+    const { id, heard } = this.#queue[0] ?? {};
+    return this.playing && heard !== undefined ? { message_id: id, segments: heard } : undefined;
+  }
+
   /** Call inside a tap: iOS lets an element play later once a tap has loaded it. */
   prime() {
     if (!this.#audio.src) this.#audio.load();

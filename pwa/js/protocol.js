@@ -24,6 +24,7 @@
  *   {type: "user_message" | "final_transcript", text: string} |
  *   {type: "response_complete" | "server_message", text: string, segments: Segment[],
  *     more_coming: boolean} |
+ *   {type: "message_deleted"} |
  *   {type: "turn_complete", turn_id: string, status: string, error?: string,
  *     withheld?: boolean})} QueuedEvent
  *

@@ -10,9 +10,13 @@ import { perDevice } from "./storage.js";
 
 const FRAME_BYTES = 64 * 1024;
 
+/** @param {Heard} [a] @param {Heard} [b] */
+const same = (a, b) => a?.message_id === b?.message_id && a?.segments === b?.segments;
+
 export class Sender {
   #client;
   #outbox;
+  #progress;
   /** What this socket is sending. @type {{item: Item, sent: number, ended: boolean} | null} */
   #flight = null;
   /** How much of an upload the server holds. @type {{client_msg_id?: string, bytes: number} | undefined} */
@@ -22,8 +26,9 @@ export class Sender {
   #pause = 0;
   #refusals = 0;
 
-  /** @param {Client} client @param {Outbox} outbox */
-  constructor(client, outbox) {
+  /** @param {Client} client @param {Outbox} outbox @param {() => Heard | undefined} progress */
+  constructor(client, outbox, progress) {
+    this.#progress = progress;
     this.#client = client;
     this.#outbox = outbox;
   }
@@ -33,11 +38,6 @@ export class Sender {
     if (!this.#flight) return false;
     const { item, sent } = this.#flight;
     return item.seconds * (1 - sent / item.bytes) < 2;
-  }
-
-  /** Starts the upload in hand anew. */
-  again() {
-    if (!this.#flight?.ended) this.#flight = null;
   }
 
   /** @param {Frame} frame */
@@ -81,6 +81,10 @@ export class Sender {
     if (item.state !== "waiting" || !this.#outbox.find(item.id)) {
       if (!flight.ended) this.#client.send({ type: "cancel", upload_only: true });
       this.#flight = null;
+    } else if (item.recording && !flight.ended && !same(this.#heardBefore(item), this.#heard)) {
+      // Only `audio_start` can say it, and the server may end the upload without warning.
+      this.#resume = { client_msg_id: item.id, bytes: flight.sent };
+      this.#flight = null;
     } else if (flight.sent < item.bytes) {
       if (this.#client.buffered < FRAME_BYTES) {
         const size = Math.min(FRAME_BYTES, limits.frame_bytes);
@@ -98,9 +102,15 @@ export class Sender {
     this.#wait(2000 / limits.frames_per_second);
   }
 
+  /** The reply that its words would interrupt, or else the last one cut. @param {Item} item */
+  #heardBefore({ auto, recording, conversation }) {
+    const playing = auto && recording && settings.bargeIn ? this.#progress() : undefined;
+    return playing ?? perDevice.get(`heard.${conversation}`) ?? undefined;
+  }
+
   /** @param {Item} item @param {Limits} limits */
   #begin(item, limits) {
-    this.#heard = perDevice.get(`heard.${item.conversation}`) ?? undefined;
+    this.#heard = this.#heardBefore(item);
     const turn = {
       heard: this.#heard,
       voice: settings.voice || undefined,

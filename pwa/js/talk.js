@@ -106,8 +106,9 @@ export class Talk {
   interrupt() {
     if (!this.item) return;
     if (this.state === "ending") this.close();
-    else if (worthKeeping(this.item)) this.close({ state: "draft" });
-    else this.cancel();
+    else if (!worthKeeping(this.item)) this.cancel();
+    // One that was refused keeps its reason.
+    else this.close(this.item.state === "failed" ? undefined : { state: "draft" });
   }
 
   /** @param {Partial<Item>} [changes] */

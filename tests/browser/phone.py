@@ -12,6 +12,15 @@ from tests.support.audio import say, silence
 
 expect.set_options(timeout=30_000)
 
+# As when an utterance ends before its first partial transcript is ready.
+NO_PARTIALS = """window.WebSocket = class extends WebSocket {
+  constructor(url) {
+    super(url).addEventListener("message", (event) => {
+      if (JSON.parse(event.data).type == "partial_transcript") event.stopImmediatePropagation();
+    });
+  }
+};"""
+
 
 def audio_of(*messages):
     """The URL of every sentence of these history messages, in order."""

@@ -106,6 +106,22 @@ async def test_renaming_and_deleting_reach_a_device_that_was_away(open_phone, li
     await second.shows(".text", ["Again."])
 
 
+async def test_a_deleted_message_in_a_replay_is_acked_and_leaves_no_trace(phone):
+    await phone.go_offline()
+    await phone.line.post("Gone.", conversation="trip")
+    await phone.line.call("DELETE", "/api/conversations/trip")
+    await phone.line.post("Here.", conversation="main")
+    await phone.come_back()
+
+    await phone.until(lambda: {"type": "ack", "seq": 2} in phone.sent)
+    assert phone.frames("session_restored")[0]["pending_messages"][0]["type"] == "message_deleted"
+    await phone.has_copied("Here.")
+    await phone.shows(".name", ["Main"])
+    await phone.shows(".text", ["Here."])
+    assert [] not in await phone.stored("copies")
+    assert [*await phone.line.conversations()] == ["main"]
+
+
 async def test_a_tap_on_a_conversation_counts_though_its_row_changes_under_the_finger(phone):
     await phone.line.post("One.", conversation="news")
     await phone.press("Conversations")

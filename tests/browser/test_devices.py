@@ -1,8 +1,11 @@
 """Pairing, guests, signing out, and what stays on a device."""
 
+import asyncio
 import re
 
 from playwright.async_api import expect
+
+from tests.browser.phone import NO_PARTIALS, eventually
 
 
 async def sign_in(phone, secret):
@@ -58,6 +61,71 @@ async def test_a_guest_is_invited_into_a_room_by_code_and_revoked(open_phone, li
     await owner.press("Close")
     await owner.switch_to("Kitchen")
     await owner.shows(".other", [re.compile("^Hello allAda · ")])
+
+
+async def test_revoking_says_what_it_cancels_and_shows_what_it_has(phone):
+    line = phone.line
+    device = await line.call("POST", "/api/devices", {"name": "Laptop", "role": "owner"})
+    later = {"text": "Water the plants.", "deliver_at": line.clock() + 3600}
+    await line.call("POST", "/api/messages", later, token=device["token"])
+    await phone.press("Settings")
+    await phone.press("Devices and guests")
+    await phone.page.locator("li", has_text="Laptop").get_by_text("Revoke").click()
+    await phone.shows("#detail", re.compile("turns and scheduled messages are cancelled"))
+
+    await phone.answer("Revoke")
+
+    await phone.shows(".text", [re.compile("Water the plants"), re.compile("^1 scheduled")])
+
+
+async def test_a_guest_over_quota_keeps_what_was_said_and_sees_why(open_phone, serve):
+    line = await serve(tts="none", max_guest_bytes=1000)
+    token = await line.guest("ada")
+    guest = await open_phone(line, speech="", script=NO_PARTIALS, path=f"/#token={token}")
+    await guest.press("Hands-free")
+    session = (await guest.frame("ready"))["session_id"]
+    await eventually(lambda: line.services.store.load_upload(session))
+    await line.services.store.spend("ada", 1000)
+
+    await guest.say_at_once("What is the weather like tomorrow?")
+    await guest.shows("#hands-free[aria-pressed=false]", "Hands-free")
+    await guest.tap_talk()
+    await guest.shows("[data-state=failed] .text", [re.compile("^Voice message")] * 2)
+    await guest.type("Typed")
+    await guest.shows("[data-state=failed] .note", [re.compile("^Not sent. A guest may")] * 3)
+    await guest.page.locator("[data-state=failed]", has_text="Typed").get_by_label("Copy").click()
+
+    await line.advance(24 * 3600)
+    await guest.page.get_by_text("Retry").first.click()
+    await guest.said(re.compile("weather", re.I))
+
+
+async def test_a_guest_in_a_room_silences_others_and_is_removed_in_mid_turn(
+    open_phone, line, model
+):
+    model.script(answer := asyncio.Event(), "For the owner.")
+    model.script(asyncio.Event())
+    token = await line.guest("ada", rooms=["kitchen"])
+    guest = await open_phone(line, path=f"/#token={token}")
+    await guest.switch_to("Kitchen")
+    await (await line.connect()).send("text", content="Mine", room="kitchen")
+    await guest.shows("#hint", "Thinking...")
+    await guest.press("Stop")
+    await guest.frame("error")
+    answer.set()
+    await guest.replies("For the owner.")
+    await guest.shows(".notice", [])
+
+    await guest.type("And mine")
+    await model.wait_for_requests(2)
+    await line.call("DELETE", "/api/rooms/kitchen/members/ada")
+    await guest.shows("#title", "Your conversation")
+    await model.abandoned.wait()
+    await eventually(lambda: line.history("room_kitchen"), lambda said: "status" in said[-1])
+    await line.call("PUT", "/api/rooms/kitchen/members/ada")
+    await guest.switch_to("Kitchen")
+    await guest.shows("[data-state=cancelled] .text", ["And mine"])
+    await guest.idle()
 
 
 async def test_history_opens_offline_and_leaves_with_its_identity(open_phone, line):

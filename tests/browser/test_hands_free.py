@@ -3,7 +3,9 @@
 import math
 import re
 
-from tests.browser.phone import audio_of
+import pytest
+
+from tests.browser.phone import NO_PARTIALS, audio_of
 
 SPEECH = "What is the weather like tomorrow?"
 HEARD = re.compile("weather.*tomorrow", re.I)
@@ -100,23 +102,23 @@ async def test_pressing_talk_interrupts_and_the_agent_is_told(open_phone, script
     assert "heard" not in await phone.frame("text", 2)
 
 
-async def test_a_voice_interrupts_when_the_setting_is_on(open_phone, scripted):
-    phone = await open_phone(scripted, speech="", script="holdAfter = 1")
+@pytest.mark.parametrize("script", ["", NO_PARTIALS], ids=["partials", "no partials"])
+async def test_a_voice_interrupts_when_the_setting_is_on(open_phone, scripted, model, script):
+    phone = await open_phone(scripted, speech="", script="holdAfter = 1;" + script)
     await phone.set(bargeIn=True)
     await phone.press("Hands-free")
     await phone.frame("audio_start")
-    posted = await phone.line.post(REPLY)
+    await phone.line.post(REPLY)
     await reach_second_sentence(phone)
 
     await phone.say_at_once(SPEECH, pause=0.3)
 
-    assert (await phone.frame("audio_start", 2))["heard"] == {
-        "message_id": posted["message_id"],
-        "segments": 1,
-    }
     await phone.said(HEARD)
     await phone.shows("[data-state=playing] .text", re.compile("You said"))
+    assert TOLD in str(model.requests[0]["messages"])
     assert len(await phone.played()) == 1
+    await phone.type("Thanks")
+    assert "heard" not in await phone.frame("text")
 
 
 async def test_a_lost_microphone_ends_hands_free_and_states_have_sounds(open_phone, line):

@@ -1,6 +1,7 @@
 """Markdown, the message list, and the settings."""
 
 import asyncio
+import re
 
 from playwright.async_api import expect
 
@@ -13,17 +14,20 @@ MARKDOWN = {
     "**a *b* c**": "<p><strong>a <em>b</em> c</strong></p>",
     "**a** and **b**": "<p><strong>a</strong> and <strong>b</strong></p>",
     r"snake_case_name, 2 * 3 * 4, \*x\*": "<p>snake_case_name, 2 * 3 * 4, *x*</p>",
+    "2*3*4 and 2**3**4 are *5*": "<p>2*3*4 and 2**3**4 are <em>5</em></p>",
+    "שלום\n\nHello.": "<p>שלום</p><p>Hello.</p>",
     "# A\nb\n- c\n  - d\n- e": (
         "<h2>A</h2><p>b</p><ul><li><p>c</p><ul><li><p>d</p></li></ul></li><li><p>e</p></li></ul>"
     ),
     "3. a\n\n4. b": '<ol start="3"><li><p>a</p></li><li><p>b</p></li></ol>',
     "> a\n\n---\n```js\n<b>\n": "<blockquote><p>a</p></blockquote><hr><pre>&lt;b&gt;\n</pre>",
-    "|a|b|\n|-|-|\n|1|2|": (
-        '<table tabindex="0"><tr><th>a</th><th>b</th></tr><tr><td>1</td><td>2</td></tr></table>'
+    "|a|b|\n|-|-|\n|1|2\\|3|": (
+        '<table tabindex="0"><tr><th>a</th><th>b</th></tr><tr><td>1</td><td>2|3</td></tr></table>'
     ),
     "<img src=x onerror=alert(1)>": "<p>&lt;img src=x onerror=alert(1)&gt;</p>",
     "[a](javascript:alert(1)) [b](JaVaScRiPt:x) [c](data:,x) [d](/api/me)": "<p>a b c d</p>",
 }
+PLAIN = re.compile(' class=""| dir="auto"')
 LINKS = '![a](http://plain.test/a.png) [b](https://plain.test/"onclick="x) https://plain.test/c.'
 FLOODS = [mark * (30_000 // len(mark)) + "x" for mark in ("[", "*a ", "> ", "- ", "[a](", "`", "W")]
 
@@ -45,7 +49,8 @@ async def test_markdown_is_drawn_and_hostile_markdown_stays_text(phone):
     await expect(drawn).to_have_count(len(texts))
 
     html = await drawn.evaluate_all("nodes => nodes.map((node) => node.innerHTML)")
-    assert [each.replace(' class=""', "") for each in html[: len(MARKDOWN)]] == [*MARKDOWN.values()]
+    assert [PLAIN.sub("", each) for each in html[: len(MARKDOWN)]] == [*MARKDOWN.values()]
+    await phone.shows("p:dir(rtl)", ["שלום"])
     assert await drawn.locator("a").evaluate_all("links => links.map((a) => a.href)") == [
         "http://plain.test/a.png",
         "https://plain.test/%22onclick=%22x",

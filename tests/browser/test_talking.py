@@ -51,6 +51,7 @@ async def test_stop_silences_and_cancels_a_long_turn(open_phone, scripted, model
     await phone.press("Stop")
 
     await phone.shows("[data-state=cancelled] .note", "Stopped")
+    await phone.shows(".assistant[data-state=sent] .text", [re.compile("^This will take a while")])
     await phone.idle()
     await model.abandoned.wait()
     assert await phone.page.evaluate("document.querySelector('audio').paused")

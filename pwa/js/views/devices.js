@@ -12,14 +12,17 @@ import { when } from "./rows.js";
 const QUIET_ZONE = 4;
 
 /** @param {Error} error */
-const explain = ({ message }) => ask({ question: message, verb: "OK" }, () => {});
+const explain = ({ message }) =>
+  ask({ question: "That did not work", detail: message, verb: "OK" });
 
 /** @param {Device} device */
 function row({ device_id, name, role, identity, scope, created_at, current }) {
   const yours = current ? "This device" : scope === "post" ? "Posts only" : "Yours";
   const kind = role === "guest" ? `Guest: ${nameOf(identity)}` : yours;
   const label = element("span", "", name, element("small", "", `${kind} · ${when(created_at)}`));
-  const question = { question: `Revoke “${name}”?`, detail: "It is signed out at once." };
+  const detail =
+    "It is signed out at once. Its running turns and scheduled messages are cancelled.";
+  const question = { question: `Revoke “${name}”?`, detail };
   const revoke = () => request(`devices/${device_id}`, undefined, "DELETE").then(refresh);
   const button = actionButton("Revoke", () => ask({ ...question, verb: "Revoke" }, revoke));
   return element("li", "", label, current ? "" : button);

@@ -4,13 +4,15 @@ import { element } from "./dom.js";
 
 const DEEPEST = 6;
 // Every repeat is bounded or stops at its own mark, so hostile text takes linear time.
+// Stars between digits are arithmetic.
 const INLINE =
-  /\\([!-/:-@[-`{-~])|`([^`\n]+)`|!?\[([^[\]\n]+)\]\(((?:[^\s()]|\([^\s()]*\)){1,2000})\)|(https?:\/\/[^\s<>]*[^\s<>.,;:!?)*])|(\*{1,3}|~~|\b_{1,3})([^\s*_](?:.{0,400}?[^\s*_])??)\6(?!\*|(?<=_)\w)/g;
+  /\\([!-/:-@[-`{-~])|`([^`\n]+)`|!?\[([^[\]\n]+)\]\(((?:[^\s()]|\([^\s()]*\)){1,2000})\)|(https?:\/\/[^\s<>]*[^\s<>.,;:!?)*])|(?!(?<=\d\*?)\*{1,2}\d)(\*{1,3}|~~|\b_{1,3})([^\s*_](?:.{0,400}?[^\s*_])??)\6(?!\*|(?<=_)\w)/g;
 const ITEM = /^( {0,3})([-*+]|\d{1,9}[.)]) +/;
 const FENCE = /^\s*(```|~~~)/;
 const HEADING = /^#{1,6} +/;
 const RULE = /^([-*_] ?){3,80}$/;
 const QUOTE = /^> ?/;
+const BAR = /(?<!\\)\|/;
 
 /** @param {string} text @returns {(Node | string)[]} */
 function inline(text, depth = 0) {
@@ -72,7 +74,7 @@ function blocks(lines, depth = 0) {
     } else if (line[0] === "|" && /^\|[-:| ]+$/.test(lines[at + 1] ?? "")) {
       const table = Object.assign(element("table", ""), { tabIndex: 0 });
       for (const [n, row] of take((next) => next[0] === "|").entries()) {
-        const cells = row.trim().replace(/\|$/, "").split("|").slice(1, 50);
+        const cells = row.trim().replace(/\|$/, "").split(BAR).slice(1, 50);
         const drawn = cells.map((cell) => element(n ? "td" : "th", "", ...inline(cell.trim())));
         if (n !== 1) table.append(element("tr", "", ...drawn));
       }
@@ -86,5 +88,6 @@ function blocks(lines, depth = 0) {
   return nodes;
 }
 
-/** @param {string} text */
-export const markdown = (text) => blocks(text.split(/\r?\n/));
+/** Each block runs in the direction of its own script. @param {string} text */
+export const markdown = (text) =>
+  blocks(text.split(/\r?\n/)).map((node) => Object.assign(node, { dir: "auto" }));

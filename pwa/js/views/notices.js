@@ -20,7 +20,7 @@ export const clearNotices = () => byId("notices").replaceChildren();
  * Runs `action` if the user agrees. If that fails, the dialog stays and says why.
  * @param {{question: string, verb: string, detail?: string, value?: string}} what
  *   With `value` there is a text box.
- * @param {(answer: string) => unknown} action
+ * @param {(answer: string) => unknown} [action] Without it there is nothing to cancel.
  */
 export function ask({ question, verb, detail = "", value }, action) {
   const answer = field("answer");
@@ -30,11 +30,12 @@ export function ask({ question, verb, detail = "", value }, action) {
   answer.required = value !== undefined;
   answer.hidden = !answer.required;
   answer.value = value ?? "";
+  byId("no").hidden = !action;
   byId("no").onclick = () => dialog("ask").close();
   onSubmit("ask-form", async () => {
     field("yes").disabled = true;
     try {
-      await action(answer.value.trim());
+      await action?.(answer.value.trim());
       dialog("ask").close();
     } catch (error) {
       byId("detail").textContent = /** @type {Error} */ (error).message;

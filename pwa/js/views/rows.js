@@ -33,9 +33,10 @@ export function when(ts) {
 
 /** @param {string} text @param {HTMLElement} button */
 async function copy(text, button) {
-  if (navigator.clipboard) await navigator.clipboard.writeText(text);
-  else {
-    // Plain HTTP has no Clipboard API.
+  try {
+    await navigator.clipboard.writeText(text);
+  } catch {
+    // Plain HTTP has no Clipboard API, and a browser may deny it.
     const holder = document.body.appendChild(element("pre", "", text));
     getSelection()?.selectAllChildren(holder);
     document.execCommand("copy");
@@ -97,6 +98,7 @@ function outboxRow({ outbox }, item) {
     ...row,
     note: draft ? "Cut short" : `Not sent. ${item.error}`,
     actions: {
+      ...(item.text && { Copy: (button) => copy(text, button) }),
       [draft ? "Send recording" : "Retry"]: () =>
         outbox.update(item, { state: "waiting", error: undefined }),
       Discard: () => outbox.remove(item.id),
