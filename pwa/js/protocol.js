@@ -10,7 +10,7 @@
  * @typedef {{message_id: string, conversation: string, ts: number, turn_id?: string,
  *   client_msg_id?: string}} Stored
  * @typedef {Stored & {role: string, text: string, segments?: Segment[], status?: string,
- *   error?: string, identity?: string, unread?: boolean}} Message
+ *   error?: string, identity?: string, unread?: boolean, repeated?: boolean}} Message
  * @typedef {{messages: Message[], has_more: boolean}} HistoryPage
  * @typedef {{message_id: string, segments: number}} Heard
  * @typedef {{identity: string, role: string, conversation: string, voices?: string[],

@@ -122,6 +122,19 @@ async def test_a_deleted_message_in_a_replay_is_acked_and_leaves_no_trace(phone)
     assert [*await phone.line.conversations()] == ["main"]
 
 
+async def test_a_recording_outlives_its_conversation_and_says_whose_it_is(open_phone, line):
+    phone = await open_phone(line, speech="")
+    await phone.create("Trip")
+    await phone.shows(".name", ["Main", "Trip"])
+    await phone.tap_talk()
+    await phone.frame("audio_start")
+
+    await line.call("DELETE", "/api/conversations/trip")
+
+    await phone.shows("#title", "Main")
+    await phone.shows("[data-state=draft] .note", "For Trip · Cut short")
+
+
 async def test_a_tap_on_a_conversation_counts_though_its_row_changes_under_the_finger(phone):
     await phone.line.post("One.", conversation="news")
     await phone.press("Conversations")

@@ -69,9 +69,11 @@ async def test_a_broken_reply_is_kept_and_asked_again_only_on_request(phone, mod
     await phone.page.reload()
     await phone.replies(re.compile("Half of it"))
     assert model.prompts == ["<b>Go</b>"]
-    await phone.press("Ask again")
+    again = phone.page.get_by_role("button", name="Ask again")
+    await again.evaluate("button => { button.click(); button.click() }")
 
     await model.wait_for_requests(2)
+    await expect(again).to_have_count(0)
     await phone.shows(".user .text", ["<b>Go</b>", "<b>Go</b>"])
 
 

@@ -68,7 +68,14 @@ function messageRow(app, message) {
     row.note = `Sent · ${time}`;
   }
   if (!ENDINGS[status] || row.role === "other") return row;
-  if (role === "user" && status !== "cancelled") actions["Ask again"] = () => app.sendText(text);
+  if (role === "user" && status !== "cancelled" && !message.repeated) {
+    actions["Ask again"] = () => {
+      // A double tap can come before the button has gone.
+      if (message.repeated) return;
+      message.repeated = true;
+      app.sendText(text);
+    };
+  }
   return { ...row, state: status, note: message.error ?? ENDINGS[status] };
 }
 
@@ -86,7 +93,7 @@ function turnRows({ thread }, { turn_id, client_msg_id, said, message_id, text }
 }
 
 /** @param {App} app @param {Item} item @returns {Row} */
-function outboxRow({ outbox }, item) {
+function outboxRow({ outbox, conversation, conversations }, item) {
   const seconds = Math.ceil(item.seconds);
   const text = item.text || `${SPOKEN}, ${seconds} s`;
   const row = { key: `input:${item.id}`, role: "user", text, state: item.state };
@@ -94,9 +101,11 @@ function outboxRow({ outbox }, item) {
   if (item.state === "waiting")
     return { ...row, note: ["Waiting to send", item.error].filter(Boolean).join(". ") };
   const draft = item.state === "draft";
+  const where =
+    item.conversation === conversation ? "" : `For ${conversations.title(item.conversation)} · `;
   return {
     ...row,
-    note: draft ? "Cut short" : `Not sent. ${item.error}`,
+    note: where + (draft ? "Cut short" : `Not sent. ${item.error}`),
     actions: {
       ...(item.text && { Copy: (button) => copy(text, button) }),
       [draft ? "Send recording" : "Retry"]: () =>
