@@ -107,8 +107,9 @@ async def running_server(
         site = web.SockSite(
             runner, listener, backlog=_BACKLOG, ssl_context=tls.context if tls else None
         )
-        await site.start()
+        # First, or /health would say ok while the token is still refused.
         new_token = await services.access.set_owner_token(settings.token)
+        await site.start()
         server = Server(services, runner.app, port, new_token)
         await server.show_commands_the_way()
 

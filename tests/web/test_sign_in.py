@@ -2,6 +2,9 @@ import asyncio
 
 import aiohttp
 import pytest
+from aiohttp import web
+
+from stayline.access import Access
 
 
 async def cookie_for(line, **body):
@@ -108,3 +111,22 @@ async def test_servers_that_start_together_do_not_revoke_each_others_token(line,
     await access.set_owner_token(token)
     await phones[0].sync()
     assert (await line.request("GET", "/api/me")).status == 401
+
+
+async def test_no_request_is_answered_before_the_owners_token_works(serve, monkeypatch):
+    steps = []
+
+    def note(owner, name):
+        original = getattr(owner, name)
+
+        async def noted(*arguments):
+            result = await original(*arguments)
+            steps.append(name)
+            return result
+
+        monkeypatch.setattr(owner, name, noted)
+
+    note(Access, "set_owner_token")
+    note(web.SockSite, "start")
+    await serve(tts="none")
+    assert steps == ["set_owner_token", "start"]
