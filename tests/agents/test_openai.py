@@ -9,6 +9,7 @@ from stayline.errors import SetupError
 from tests.support.model_server import Die, ModelServer, Raw, Status, delta, event
 
 TOKEN = "secret-model-token"
+DONE = b"data: [DONE]\n\n"
 
 
 @pytest.fixture
@@ -120,6 +121,7 @@ async def test_a_finished_reply_needs_no_done_and_reasoning_is_dropped(model, ma
         (400, "agent_rejected", "no [token] here"),
         (401, "agent_unauthorized", "--agent-token"),
         (404, "agent_not_found", "--agent-model"),
+        (402, "agent_rate_limited", "quota"),
         (429, "agent_rate_limited", "rate limit"),
         (503, "agent_failed", "no [token] here"),
     ],
@@ -198,3 +200,57 @@ async def test_a_template_that_demands_alternating_roles(model, make):
     messages = model.requests[1]["messages"]
     assert [m["role"] for m in messages] == ["system", "user", "assistant", "user"]
     assert [m["content"] for m in messages[2:]] == ["A\n\nB", "Q\n\nHi"]
+
+
+@pytest.mark.parametrize(
+    ("ending", "words"),
+    [
+        (b'error: {"code": 400, "message": "too long"}\n\n', "too long"),
+        (b"event: error\n" + event({"message": "too long"}), "too long"),
+        (b"event: error\ndata: too long\n\n", "too long"),
+        (event({"object": "error", "message": "too long"}), "too long"),
+        (event({"choices": [{"delta": {}, "error": {"message": "too long"}}]}), "too long"),
+        (delta("abort"), "stopped the reply"),
+    ],
+)
+async def test_a_failure_followed_by_done_is_no_whole_reply(model, make, ending, words):
+    model.script("Half", Raw(ending + DONE, last=True))
+    assert words in (await failure(make())).message
+
+
+@pytest.mark.parametrize(
+    ("work", "words"),
+    [
+        ({"reasoning": "Hm"}, "only reasoned"),
+        ({"reasoning_content": "Hm"}, "only reasoned"),
+        ({"tool_calls": [{"index": 0}]}, "a tool"),
+    ],
+)
+async def test_work_without_an_answer_is_reported(model, make, work, words):
+    model.script(Raw(delta(**work)), "\n\n")
+    error = await failure(make())
+    assert (error.code, words in error.message) == ("agent_empty", True)
+
+
+@pytest.mark.parametrize(
+    ("data", "expected"),
+    [
+        (delta(content="Hi") + event({"choices": [{"message": {"content": "Hi"}}]}), ["Hi"]),
+        (event({"choices": [{"delta": {}, "message": {"content": "Hi"}}]}), ["Hi"]),
+        (delta(content=[{"type": "thinking", "text": None}, {"type": "text", "text": "A"}]), ["A"]),
+        (delta(content="\ud83d") + delta(content="\udc4d"), ["\ud83d", "\udc4d"]),
+        (event({"usage": {"prompt_tokens": 2.0, "completion_tokens": None}}), [Usage(2, 0)]),
+    ],
+    ids=["repeated", "empty delta", "null part", "half an emoji", "float count"],
+)
+async def test_odd_chunks_give_the_reply_once(model, make, data, expected):
+    model.script(Raw(data + DONE, last=True))
+    assert await outputs(make()) == expected
+
+
+@pytest.mark.parametrize(
+    "body", ['[{"error": {"message": "bad key"}}]', {"detail": [{"msg": "bad key"}]}]
+)
+async def test_a_cause_inside_a_list_is_quoted(model, make, body):
+    model.script(Status(400, body))
+    assert '"bad key"' in (await failure(make())).message

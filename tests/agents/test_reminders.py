@@ -232,3 +232,22 @@ async def test_resuming_gives_the_same_reply():
 async def test_as_whisper_writes_it(spoken, due):
     heard = await shared_hearing().transcribe(say(spoken))
     assert (await ask(heard))[1] == [Reminder("Reminder: check the oven.", due)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Remind me to call Bob tomorrow about the car at 5.",
+        "Remind me to call Bob at 3 or at 4.",
+        "Remind me to call Bob on Friday, not tomorrow at 4.",
+        "Remind me at 7 p.m. EST to call Bob.",
+    ],
+)
+async def test_half_of_a_time_is_not_taken_for_the_whole(text):
+    words, effects = await ask(text)
+    assert (words.startswith('When should I remind you "to call Bob'), effects) == (True, [])
+
+
+async def test_twelve_in_the_evening_is_midnight():
+    _, [reminder] = await ask("Remind me at 12 in the evening to sleep.")
+    assert reminder.at == at("03-06 00:00")

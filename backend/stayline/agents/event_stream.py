@@ -12,14 +12,19 @@ class EventTooLarge(Exception):
     pass
 
 
+class ErrorEvent(str):
+    """The data of an event named `error`, or of an `error:` line as llama.cpp has sent them."""
+
+
 class EventStream:
-    """Gives each event's data. Names, ids and comments mean nothing to a chat stream."""
+    """Gives each event's data. Ids, comments and other names mean nothing to a chat stream."""
 
     def __init__(self, limit: int = MAX_EVENT_BYTES) -> None:
         self._limit = limit
         self._line = bytearray()
         self._data = bytearray()
         self._after_cr = False
+        self._is_error = False
 
     def feed(self, chunk: bytes) -> list[str]:
         """The events that this chunk completes."""
@@ -49,9 +54,12 @@ class EventStream:
     def _end_line(self) -> str | None:
         line, self._line = self._line, bytearray()
         if line:
-            name, _, value = line.removeprefix(codecs.BOM_UTF8).partition(b":")
-            if name == b"data":
+            name, _, value = bytes(line).removeprefix(codecs.BOM_UTF8).partition(b":")
+            self._is_error |= name == b"error" or (name, value.strip()) == (b"event", b"error")
+            if name in (b"data", b"error"):
                 self._data += value.removeprefix(b" ") + b"\n"
             return None
         data, self._data = self._data, bytearray()
-        return data[:-1].decode(errors="replace") if data else None
+        is_error, self._is_error = self._is_error, False
+        text = data[:-1].decode(errors="replace")
+        return ErrorEvent(text) if is_error else text if data else None

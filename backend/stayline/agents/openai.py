@@ -19,7 +19,7 @@ from stayline.agents.base import (
     Reply,
 )
 from stayline.agents.chat_prompt import SYSTEM_PROMPT, Message, alternating, chat_messages
-from stayline.agents.chat_reply import read_body, read_reply
+from stayline.agents.chat_reply import json_or_text, read_body, read_reply
 from stayline.errors import SetupError
 
 _CONNECT_SECONDS = 10
@@ -27,6 +27,7 @@ _KEEP_WARM_SECONDS = 60
 _MAX_ERROR_BYTES = 16 * 2**10
 _MAX_MODEL_LIST_BYTES = 8 * 2**20
 _MAX_QUOTE = 200
+_ERROR_FIELDS = ("error", "message", "detail", "msg")
 
 
 def _last_moment_check() -> aiohttp.TraceConfig:
@@ -132,9 +133,9 @@ class OpenAIAgent(Agent):
                 f"The model or API was not found at {self.address} (HTTP 404){detail}. "
                 "Check --agent-model and --agent-url."
             )
-        if status == 429:
+        if status in (402, 429):
             return "agent_rate_limited", (
-                f"The agent's rate limit or quota is reached (HTTP 429){detail}. "
+                f"The agent's rate limit or quota is reached (HTTP {status}){detail}. "
                 "Wait and ask again, or check your plan."
             )
         if status < 400:
@@ -248,15 +249,17 @@ class OpenAIAgent(Agent):
         async with response:
             with suppress(aiohttp.ClientError):
                 text = (await read_body(response, _MAX_ERROR_BYTES)).decode(errors="replace")
-        detail: object = "" if response.content_type == "text/html" else text
-        with suppress(ValueError, RecursionError, msgspec.DecodeError):
-            detail = msgspec.json.decode(text)
+        detail = json_or_text(text)
+        if response.content_type == "text/html" and isinstance(detail, str):
+            detail = ""
         return _Rejected(*self.explain(response.status, self._quote(detail)), response.status, text)
 
     def _quote(self, error: object) -> str:
         """A server's own words as one short line without the token, to follow a cause."""
-        while isinstance(error, dict):
-            error = error.get("error") or error.get("message") or error.get("detail")
+        while error and isinstance(error, dict | list):
+            # Gemini wraps its error in a list, and FastAPI lists its complaints.
+            parts = error if isinstance(error, list) else map(error.get, _ERROR_FIELDS)
+            error = next(filter(None, parts), None)
         if not isinstance(error, str):
             return ""
         if self._token:

@@ -18,7 +18,10 @@ _REMIND = re.compile(
     rf"(?:remind me|{_MAKE}{_ARTICLE}(?:(?:daily|weekly|monthly) )?reminder(?! is\b))(?: |$)"
 )
 _CONNECTOR = re.compile(r"(?:not to|to|that|about|of|for|i|im|we|its|the|my)\b")
-_MORE_TIME = re.compile(r"-?\d|(?:or|no|and|sorry|actually|in|at|on|next|this|\w+ time)\b")
+_ZONE = r"[ecmp][sd]?t|utc|gmt|ces?t|bst|eastern|central|mountain|pacific"
+_MORE_TIME = re.compile(rf"-?\d|(?:or|no|and|sorry|actually|in|at|on|next|this|\w+ time|{_ZONE})\b")
+# A time after one of these is a second one, or the wrong one: "at 3 or at 4", "not tomorrow".
+_WEIGHS_TIME = re.compile(r"\b(?:or|not|and) $")
 # A time after one of these belongs to the reminder's text: "buy tickets for Friday".
 _OWNS_TIME = re.compile(r"\b(?:for|about|of|until|till|by|before|from|since|last|next|good) $")
 _TIMER = re.compile(
@@ -106,11 +109,26 @@ def _reminder(words: Words, text: str, start: int, opening: When) -> SetReminder
     is_news = "clock" in when and not text.startswith("to ", end)
     if is_news or not fit(when, closing):
         closing, stop = {}, len(text)
+    if closing and _is_in_doubt(words, text, end, stop, when | closing):
+        return SetReminder({}, words.as_written(end, len(text)))
     if "duration" not in when | closing and "day" not in when:
         unread = UNREAD_DAY.search(text[:stop].rstrip(), end)
         if unread and not is_news and not _OWNS_TIME.search(text, end, unread.start()):
             return SetReminder({}, words.as_written(end, stop))
     return SetReminder(when | closing, words.as_written(end, stop))
+
+
+def _is_in_doubt(words: Words, text: str, start: int, stop: int, when: When) -> bool:
+    """Whether the subject may hold more of the time: "to call Bob tomorrow about it at 5"."""
+    if _WEIGHS_TIME.search(text, start, stop):
+        return True
+    if "day" in when or "duration" in when:
+        return False
+    return any(
+        "day" in read_when(text, at)[0] and not _OWNS_TIME.search(text, start, at)
+        for at in words.starts
+        if start < at < stop
+    )
 
 
 def _subject_follows(words: Words, text: str, at: int) -> bool:

@@ -206,6 +206,8 @@ def _minutes(clock: str, period: str, today: bool) -> list[int]:
         raise BadTime("There is no such time of day.")
     minute += -offset if direction in ("to", "till", "before") else offset
     early, late = hour % 12, hour % 12 + 12
+    if period == "evening" and hour == 12 and not (half_of_day or named):
+        period = "night"
     if half_of_day:
         hours = [early if half_of_day == "a" else late]
     elif named or hour > 12 or digits.startswith("0"):

@@ -57,4 +57,4 @@ class Words:
 
 def inert(text: str) -> str:
     """The user's words must not act as a comment, which would split or hide the reply."""
-    return " ".join(text.replace("<!--", "< !--").split())
+    return " ".join(re.sub("<(?=![-–—])", "< ", text).split())
