@@ -27,15 +27,23 @@ _THINK_TAGS = ("think", "thinking", "thought", "reasoning")
 _SILENT_WORDS = ("NO_REPLY", "HEARTBEAT_OK")
 _WORD_END = r"(?=[^A-Za-z0-9_@])"
 
-_MORE = _Token(*"<!--", _GAP, *"more", _GAP, *"-->")
+# Small models miscount the dashes, or set them as typographic ones.
+_MORE = _Token(*"<!", "[-–—]{1,4}", _GAP, *"more", _GAP, "[-–—]{0,4}", "!?", ">")
 # Text without a match is one message.
 MORE_MARKER = _MORE.whole
+# A reply that speaks of a tag, as in "the <think> tag", must not lose all that follows.
+_MENTIONS = tuple(
+    _Token(*f"<{tag}> {noun}", "s?", "(?=[^a-z])")
+    for tag in _THINK_TAGS
+    for noun in ("tag", "block", "token", "element")
+)
 _TAGS = (
     _MORE,
     *(_Token(*f"<{tag}>", hides_until=f"</{tag}>") for tag in _THINK_TAGS),
     *(_Token(*f"</{tag}>") for tag in _THINK_TAGS),
 )
 _DIRECTIVES = (
+    _Token(r"\[", *"THINK", r"\]", hides_until=r"\[/THINK\]", flags=0),
     _Token(*_DIRECTIVE, "/?", *"tts", _SPACES, r"(?=[:\]])", hides_until=_DIRECTIVE_END),
     _Token(*_DIRECTIVE, *"reply_to", hides_until=_DIRECTIVE_END),
     _Token(*_DIRECTIVE, *"audio_as_voice", hides_until=_DIRECTIVE_END),
@@ -50,10 +58,10 @@ _LEADING_SILENCES = tuple(
     _Token(r"\*{0,3}", *word, _WORD_END, r"[*.!]{0,4}+", r"(?=[\s\S])", flags=0)
     for word in _SILENT_WORDS
 )
-_ANYWHERE = {"<": _TAGS, "[": _DIRECTIVES, "N": _SILENCES, "H": _SILENCES}
-_LEADING = _ANYWHERE | dict.fromkeys("*NH", _LEADING_SILENCES) | {"{": (_VOICE_LINE,)}
+_ANYWHERE = {"<": _MENTIONS + _TAGS, "[": _DIRECTIVES, "N": _SILENCES, "H": _SILENCES}
+_LEADING = _ANYWHERE | dict.fromkeys("*NH", _LEADING_SILENCES) | {"<": _TAGS, "{": (_VOICE_LINE,)}
 # Searched for in one go, so that ordinary capitals and brackets cost little.
-_TOKEN_START = re.compile(r"<(?![^!/tTrR])|\[(?![^\[])|N(?![^O])|H(?![^E])")
+_TOKEN_START = re.compile(r"<(?![^!/tTrR])|\[(?![^\[T])|N(?![^O])|H(?![^E])")
 _WORD_CHARACTER = re.compile(r"[A-Za-z0-9_]")
 _BLANK = re.compile(r"\s*")
 _SPACE_RUN = re.compile(" *")
@@ -132,6 +140,10 @@ class MarkerFilter:
                 continue
             if not found and not final:
                 return None
+            if token in _MENTIONS:
+                if found:
+                    break
+                continue
             if not found and text[at] not in "<[{" and "_" not in text[at:]:
                 continue  # "NO" and "HEART" are words
             end = found.end() if found else len(text)

@@ -47,7 +47,7 @@ class Speaker:
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         """Blocks while Piper loads. `on_fallback` is called for each sentence it takes over."""
-        model = Path(voice).expanduser() if voice and voice.lower().endswith(".onnx") else None
+        model = _piper_model(voice)
         self._piper: PiperVoice | None = None
         self._edge: EdgeVoice | None = None
         self.voices: tuple[str, ...] = ()
@@ -196,6 +196,15 @@ class Speaker:
     async def _keep(self, voice: str, text: str, audio: bytes) -> bytes:
         await asyncio.to_thread(self._cache.put, cache_key(voice, text), audio)
         return audio
+
+
+def _piper_model(voice: str | None) -> Path | None:
+    if not (voice and voice.lower().endswith(".onnx")):
+        return None
+    try:
+        return Path(voice).expanduser()
+    except RuntimeError:
+        return Path(voice)  # No such home folder: loading reports the file as missing.
 
 
 def _packaged_fallback() -> PiperVoice | None:

@@ -18,12 +18,24 @@ _PROTECT = str.maketrans(_MARKS, _STAND_INS)
 _RESTORE = str.maketrans(_STAND_INS, _MARKS)
 
 PICTURES = (
-    "\u2022\u203c\u2049\u20e3\u231a\u231b\u23e9-\u23fa\u2500-\u27bf\u2b00-\u2bff"
+    "\u2022\u203c\u2049\u20e3\u231a\u231b\u23e9-\u23fa\u2500-\u266c\u2670-\u27bf\u2b00-\u2bff"
     "\ufe0e\ufe0f\ufffd\U0001f000-\U0001faff\U000e0020-\U000e007f"
 )
 # Chinese and Japanese put no space after an address.
 NOT_IN_ADDRESS = r'\s<>"`|\u2014\u2018-\u201f\u3000-\u9fff\uff00-\uffef'
 
+# In a table's cell or between numbers, a picture is the content.
+_MEANINGS = [
+    (re.compile(pattern), replacement)
+    for pattern, replacement in (
+        (r"(?<=\|) ?[✅✓✔☑]\ufe0f? ?(?=\||$)", " yes "),
+        (r"(?<=\|) ?[❌❎✕✖✗✘]\ufe0f? ?(?=\||$)", " no "),
+        *(
+            (rf"(?<=\d) ?[{pictures}]\ufe0f? ?(?=\d)", f" {sign} ")
+            for pictures, sign in (("➕", "+"), ("➖", "−"), ("✕✖", "×"), ("➗", "÷"))
+        ),
+    )
+]
 _PRODUCT = re.compile(r"(?<=\d) ?\* ?(?=\d)")
 _OPERATOR = re.compile(r"(?<=\d)\*\*?(?=[A-Za-z0-9(])|(?<=[A-Za-z)])\*\*?(?=\d)")
 _TARGET = r"""\]\((?:<[^<>]*>|(?:[^\s()]|\([^\s()]*\))*)(?: "[^"]*"| '[^']*')?\)"""
@@ -51,6 +63,9 @@ _CLEAN_UP = [
 
 def spoken_form(markdown: str) -> str:
     """What to say for one line or sentence; empty if there is nothing to pronounce."""
+    if not markdown.isascii():
+        for pattern, replacement in _MEANINGS:
+            markdown = pattern.sub(replacement, markdown)
     if not _PRONOUNCEABLE.search(markdown):
         return ""
     # Markdown would read 3*4*5 as 345 with an emphasised 4.
