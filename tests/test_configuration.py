@@ -30,6 +30,12 @@ def test_durations(text, seconds):
     assert load_settings({"queue_ttl": text}, {}).queue_ttl == seconds
 
 
+def test_a_blank_value_in_the_file_is_not_set(tmp_path):
+    settings = from_file(tmp_path, 'host = ""\nagent_url = ""\ntoken = ""\nsystem_prompt = ""')
+    assert settings == load_settings({"system_prompt": ""}, {})
+    assert (settings.host, settings.system_prompt) == ("127.0.0.1", "")
+
+
 def test_origins_may_be_repeated_or_listed():
     both = ("http://a.example", "https://b.example")
     assert load_settings({"allow_origin": both}, {}).allow_origin == both
@@ -43,6 +49,13 @@ def test_origins_may_be_repeated_or_listed():
         ({"tts": "loud"}, "edge, none, piper"),
         ({"session_ttl": "0"}, "--session-ttl"),
         ({"agent_url": "localhost:11434"}, "whole URL"),
+        ({"agent_url": "http://me:secret@host:8o/v1?key=secret"}, "host:8o/v1"),
+        ({"agent_url": "me:secret@host"}, "whole URL"),
+        ({"store": ["redis://:secret@host"]}, "--store"),
+        ({"token": "a-secret-that-was\nwrapped"}, "one line"),
+        ({"queue_ttl": "0"}, "above zero"),
+        ({"host": ""}, "--host"),
+        ({"data_dir": "~.local/stayline"}, "home folder"),
         ({"token": "short-secret"}, "16 characters"),
     ],
 )

@@ -6,9 +6,9 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from msgspec import DecodeError, convert, inspect, json
+from msgspec import DecodeError, Meta, convert, inspect, json
 from yarl import URL
 
 from stayline.errors import SetupError
@@ -64,9 +64,11 @@ class Option:
             cause = f"Choose one of {', '.join(map(str, self.choices))}" if self.choices else error
             if "regex" in str(error):
                 cause = self.description.rstrip(".")
+            if self.form == "duration" and str(error).startswith("Expected"):
+                cause = "Give a time above zero and under 30 years, such as 90s, 5m or 1h"
             if self.name == "token":
-                cause = "Give a text of 16 characters or more"
-            shown = "" if self.name.endswith("token") else f" ({value!r:.60})"
+                cause = "Give a text of 16 characters or more, on one line"
+            shown = "" if self.name.endswith("token") else f" ({_without_secrets(value):.60})"
             raise SetupError(f"Bad value for {place}{shown}: {cause}.") from None
 
     def _split(self, item: object) -> list[object]:
@@ -82,6 +84,10 @@ class Option:
         if not isinstance(value, str):
             return value
         text = value.strip()
+        if self.name == "host" and not text:
+            raise ValueError("Give an address, such as 127.0.0.1")
+        if self.name == "token" and re.search(r"[\x00-\x1f\x7f]", text):
+            raise ValueError("No header can carry it")
         if self.form == "duration":
             if not (match := _DURATION.fullmatch(text.lower())):
                 raise ValueError("Give seconds, or a time such as 90s, 5m or 1h")
@@ -102,6 +108,7 @@ _FORMS: dict[type, str] = {
     inspect.StructType: "json",
     inspect.CustomType: "path",
 }
+_CONFIG = Option("config", Annotated[Path, Meta(description="")], None)
 _DEFAULTS = Settings()
 OPTIONS = {
     name: Option(name, annotation, getattr(_DEFAULTS, name))
@@ -113,7 +120,7 @@ def load_settings(
     flags: Mapping[str, object], environment: Mapping[str, str], config: str | None = None
 ) -> Settings:
     config = config or environment.get("STAYLINE_CONFIG")
-    given = _read_file(Path(config).expanduser()) if config else {}
+    given = _read_file(_CONFIG.parse(config, "--config")) if config else {}
     for name, option in OPTIONS.items():
         if environment.get(option.variable):
             given[name] = environment[option.variable], option.variable
@@ -130,7 +137,8 @@ def _read_file(path: Path) -> dict[str, tuple[object, str]]:
     except tomllib.TOMLDecodeError as error:
         raise SetupError(
             f'{path} is not valid TOML: {error}. Write each setting as name = "value", with '
-            "straight quotes; for a path with backslashes use single quotes."
+            "straight quotes; for a path with backslashes use single quotes. "
+            "Write true and false in lower case."
         ) from None
     given: dict[str, tuple[object, str]] = {}
     for key, value in table.items():
@@ -146,7 +154,10 @@ def _read_file(path: Path) -> dict[str, tuple[object, str]]:
         if name in given:
             raise SetupError(f"{name} is set a second time in {line}. Remove one.")
         given[name] = value, f"{key} in {line}"
-    return given
+    # A value left blank is not set, as in the environment. A blank prompt means none.
+    return {
+        name: source for name, source in given.items() if source[0] != "" or name == "system_prompt"
+    }
 
 
 def _read_text(path: Path) -> str:
@@ -154,17 +165,32 @@ def _read_text(path: Path) -> str:
         data = path.read_bytes()
     except OSError as error:
         raise SetupError(f"Cannot read {path} ({error.strerror}). Check --config.") from None
-    encoding = next((name for mark, name in _MARKED_ENCODINGS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        return re.sub(r"\r\n?", "\n", data.decode(encoding or "utf-8-sig"))
+        return decode_text(data)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise SetupError(f"{path}, line {line}, is not UTF-8. Save the file as UTF-8.") from None
 
 
+def decode_text(data: bytes) -> str:
+    """Text as editors and shells save it, with plain line ends."""
+    encoding = next((name for mark, name in _MARKED_ENCODINGS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return re.sub(r"\r\n?", "\n", data.decode(encoding or "utf-8-sig"))
+
+
 def _to_path(_: type, value: object) -> Path:
     if not isinstance(value, str) or not value or "\0" in value:
         raise ValueError("Give a path")
-    return Path(value).expanduser().absolute()
+    try:
+        return Path(value).expanduser().absolute()
+    except RuntimeError:
+        raise ValueError("No such home folder is known. Start with ~/, or give it whole") from None
+
+
+def _without_secrets(value: object) -> str:
+    """An address may hold a password, or a key in its query."""
+    return re.sub(
+        r"(?<=\?)[^']*", "...", re.sub(r"(?<=//).*@|[^\s'/]*:[^/]*@", "...@", repr(value))
+    )

@@ -1,5 +1,6 @@
 """Logging: one line an event, on standard error, as text or JSON."""
 
+import errno
 import logging
 import traceback
 from datetime import UTC, datetime
@@ -10,10 +11,9 @@ from msgspec import json
 
 
 class _OneLine(logging.Formatter):
-    def __init__(self, as_json: bool, quote_errors: bool) -> None:
+    def __init__(self, as_json: bool) -> None:
         super().__init__()
         self._as_json = as_json
-        self._quote_errors = quote_errors
 
     def format(self, record: logging.LogRecord) -> str:
         message = record.getMessage()
@@ -30,13 +30,16 @@ class _OneLine(logging.Formatter):
     def _describe(self, error: BaseException) -> str:
         places = reversed(traceback.extract_tb(error.__traceback__))
         trail = " < ".join(f"{Path(place.filename).name}:{place.lineno}" for place in places)
-        # An error's own words may quote what somebody said.
-        return f"{repr(error) if self._quote_errors else type(error).__name__} at {trail}"
+        # An error's own words may quote what somebody said, or a request's token. Its code cannot.
+        code = getattr(error, "sqlite_errorname", None)
+        if isinstance(error, OSError) and error.errno:
+            code = errno.errorcode.get(error.errno)
+        return f"{type(error).__name__}{f' ({code})' if code else ''} at {trail}"
 
 
 def set_up_logging(level: str, format: str) -> None:
     handler = logging.StreamHandler()
-    handler.setFormatter(_OneLine(format == "json", quote_errors=level == "debug"))
+    handler.setFormatter(_OneLine(format == "json"))
     handler.addFilter(_holds_no_request)
     # Libraries stay at warnings: their debug lines quote SQL parameters and spoken text.
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)

@@ -65,3 +65,26 @@ async def test_status_sessions_and_export_with_the_server_up_and_down(line, run)
     assert (active["key"], active["output_tokens"]) == ("main", 3)
     exported = [json.loads(row)["text"] for row in (await run("export")).splitlines()]
     assert exported == ["Old 0", "Old 1", "Old 2", "Hello", "You said: Hello"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (("say", "--in", "", "Later"), "--in"),
+        (("say", "caf\udce9"), "not UTF-8"),
+        (("talk", "Hello", "--output", "/dev/null/reply.mp3"), "reply.mp3"),
+    ],
+)
+async def test_a_mistake_gets_one_line_and_sends_nothing(line, run, arguments, cause):
+    [said] = (await run(*arguments, code=1)).splitlines()
+    assert cause in said
+    assert not await line.services.store.history("main", None, 1)
+
+
+async def test_talk_through_pipes_in_another_encoding(line):
+    result = await stayline(
+        *("talk", "-", "--data-dir", line.settings.data_dir),
+        typed="\ufeffHi 👍 there",
+        PYTHONIOENCODING="cp1252",
+    )
+    assert result == (0, "You said: Hi ? there\n", "")

@@ -137,7 +137,7 @@ async def test_a_file_that_is_no_backup_of_ours_replaces_nothing(tmp_path, versi
 def test_an_event_is_one_log_line_without_an_errors_own_words(capsys, monkeypatch, format):
     monkeypatch.setattr(logging.root, "handlers", [])
     monkeypatch.setattr(logging, "captureWarnings", lambda _: None)
-    set_up_logging("warning", format)
+    set_up_logging("debug", format)
     log = logging.getLogger("stayline.test")
     log.warning("Two\nlines")
     try:

@@ -1,5 +1,7 @@
 """The `stayline` command."""
 
+import io
+import os
 import sys
 
 import click
@@ -22,6 +24,9 @@ def stayline() -> None:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A sign that the terminal's encoding lacks must not cost the whole reply.
+        sys.stdout.reconfigure(errors="replace")
     try:
         sys.exit(stayline(prog_name="stayline", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:
@@ -29,9 +34,18 @@ def main() -> None:
         sys.exit(2)
     except click.UsageError as error:
         command = error.ctx.command_path if error.ctx else "stayline"
-        click.echo(f"stayline: {error.format_message()} See {command} --help.", err=True)
+        message = error.format_message()
+        message += "" if message.endswith((".", "?", ")")) else "."
+        click.echo(f"stayline: {message} See {command} --help.", err=True)
         sys.exit(2)
     except (SetupError, Refusal, Unreachable, ClientClosed) as error:
         sys.exit(f"stayline: {error}")
+    except click.ClickException as error:
+        sys.exit(f"stayline: {error.format_message()}. Check the path.")
+    except OSError as error:
+        # Python would try once more to write what is left, and report that too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        cause = f"{error.filename or 'Cannot read or write'}: {error.strerror or error}"
+        sys.exit(f"stayline: {cause}. Check the file, and that its disk has room.")
     except click.Abort:
         sys.exit(130)

@@ -8,6 +8,9 @@ from datetime import datetime
 import click
 import segno
 
+# The joiners are part of the spelling of Persian, Hindi and emoji.
+_KEPT = "\n\u200c\u200d"
+
 
 def qr_code(link: str) -> str:
     blocks = (sys.stdout.encoding or "").lower().startswith("utf")
@@ -18,7 +21,7 @@ def qr_code(link: str) -> str:
 
 def printable(text: str) -> str:
     """Text from users and agents must not steer the terminal."""
-    return "".join(char if char.isprintable() or char == "\n" else " " for char in text)
+    return "".join(char if char.isprintable() or char in _KEPT else " " for char in text)
 
 
 def when(seconds: float | None) -> str:

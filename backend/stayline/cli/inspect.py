@@ -86,6 +86,7 @@ async def export(settings: Settings, conversation: str | None) -> None:
             keys = [wanted]
         for key in keys:
             await _export(store, key, sys.stdout.buffer)
+    sys.stdout.buffer.flush()
 
 
 async def _export(store: Store, key: str, output: BinaryIO) -> None:

@@ -1,6 +1,5 @@
 """`stayline say` and `scheduled`."""
 
-import sys
 import time
 from datetime import datetime
 from urllib.parse import quote
@@ -9,7 +8,7 @@ import click
 
 from stayline.cli.display import print_table, when
 from stayline.cli.installation import ask_server
-from stayline.cli.options import for_installation, seconds
+from stayline.cli.options import for_installation, given_text, seconds
 from stayline.settings import Settings
 
 
@@ -30,7 +29,7 @@ async def say(
 ) -> None:
     """Say TEXT on the owner's phone. With - it is read from standard input."""
     body = {
-        "text": sys.stdin.read() if text == ("-",) else " ".join(text),
+        "text": given_text(text),
         "conversation": conversation,
         "speak": not silent,
         "deliver_at": _moment(delay, at),
@@ -45,10 +44,10 @@ async def say(
 def _moment(delay: str | None, at: str | None) -> float | None:
     if delay and at:
         raise click.UsageError("Give --in or --at, not both.")
-    if delay:
+    if delay is not None:
         return time.time() + seconds(delay, "--in")
     try:
-        return datetime.fromisoformat(at).timestamp() if at else None
+        return datetime.fromisoformat(at).timestamp() if at is not None else None
     except ValueError:
         raise click.UsageError("--at takes a time such as 2030-01-31T09:00.") from None
 
@@ -58,6 +57,8 @@ def _moment(delay: str | None, at: str | None) -> float | None:
 @for_installation
 async def scheduled(settings: Settings, cancel: str | None) -> None:
     """List the messages that wait for their time, or cancel one."""
+    if cancel == "":
+        raise click.UsageError("--cancel takes the ID of a message.")
     if cancel:
         await ask_server(settings, "DELETE", f"/api/scheduled/{quote(cancel, safe='')}")
         click.echo("Cancelled.")

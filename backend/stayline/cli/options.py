@@ -3,13 +3,15 @@
 import asyncio
 import functools
 import os
+import sys
 from collections.abc import Callable
 from typing import Annotated, Any
 
 import click
 from msgspec import Meta
 
-from stayline.configuration import OPTIONS, Option, load_settings
+from stayline.configuration import OPTIONS, Option, decode_text, load_settings
+from stayline.errors import SetupError
 from stayline.settings import Duration
 
 Command = Callable[..., Any]
@@ -40,6 +42,16 @@ for_installation = with_settings("data_dir", "store", "host", "port", "token")
 def seconds(text: str, flag: str) -> float:
     value: float = Option("time", Annotated[Duration, Meta(description="")], None).parse(text, flag)
     return value
+
+
+def given_text(words: tuple[str, ...]) -> str:
+    """The words of a TEXT argument, or standard input for a lone dash."""
+    try:
+        if words == ("-",):
+            return decode_text(sys.stdin.buffer.read())
+        return " ".join(words).encode().decode()
+    except UnicodeError:
+        raise SetupError("The text is not UTF-8. Convert it, such as with iconv.") from None
 
 
 def _flag(option: Option, *, hidden: bool) -> Callable[[Command], Command]:

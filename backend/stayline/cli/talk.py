@@ -13,7 +13,7 @@ import click
 
 from stayline.cli.display import printable
 from stayline.cli.installation import credentials
-from stayline.cli.options import for_installation
+from stayline.cli.options import for_installation, given_text
 from stayline.client import Api, Client, Missed, Received
 from stayline.errors import Refusal, SetupError
 from stayline.protocol import (
@@ -60,6 +60,8 @@ async def talk(
     if url and not (settings.token and url.startswith(("http://", "https://"))):
         raise click.UsageError("--url takes an http:// or https:// address, and needs --token.")
     player = _find_player() if play else None
+    words = given_text(text)
+    recording = audio.read() if audio else None
     async with AsyncExitStack() as stack:
         token, tls = settings.token or "", None
         if url is None:
@@ -70,12 +72,14 @@ async def talk(
             # Once, so that a server which is not running is reported without a wait.
             await api.call("GET", "/api/me")
         await stack.enter_async_context(client)
+        if output:
+            output.flush()  # Opens the file, so that a bad path costs no turn.
         terminal = _Terminal(client, output, player)
-        if audio:
+        if recording is not None:
             # The server knows a file by its bytes, whatever format is named.
-            await terminal.follow(await client.send_audio(audio.read(), "wav"))
+            await terminal.follow(await client.send_audio(recording, "wav"))
         elif text:
-            await terminal.follow(await client.send_text(" ".join(text)))
+            await terminal.follow(await client.send_text(words))
         else:
             await terminal.converse()
     return 1 if terminal.failed else 0
@@ -87,6 +91,7 @@ class _Terminal:
         self._client = client
         self._output = output
         self._player = player
+        self._text_aside = output is sys.stdout.buffer
 
     async def follow(self, turn: Accepted) -> None:
         async for item in self._client:
@@ -123,9 +128,9 @@ class _Terminal:
             return
         match item:
             case FinalTranscript():
-                click.echo(f"> {printable(item.text)}")
+                click.echo(f"> {printable(item.text)}", err=self._text_aside)
             case AgentEvent():
-                click.echo(printable(item.text))
+                click.echo(printable(item.text), err=self._text_aside)
                 if item.audio_url and (self._output or self._player):
                     await self._sound(await self._client.fetch_audio(item.audio_url))
                 elif self._output or self._player:
@@ -142,6 +147,7 @@ class _Terminal:
     async def _sound(self, mp3: bytes) -> None:
         if self._output:
             self._output.write(mp3)
+            self._output.flush()
         if self._player:
             with tempfile.TemporaryDirectory() as folder:
                 (file := Path(folder, "reply.mp3")).write_bytes(mp3)
