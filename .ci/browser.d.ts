@@ -1,6 +1,7 @@
 // Browser APIs that TypeScript's DOM library leaves out.
 
 declare const sampleRate: number;
+declare const currentTime: number;
 declare class AudioWorkletProcessor {
   readonly port: MessagePort;
 }

@@ -43,7 +43,8 @@ class Capture extends AudioWorkletProcessor {
     this.#peak = Math.max(this.#peak, Math.abs(clipped));
     this.#chunk[this.#length++] = Math.round(clipped * 32767);
     if (this.#length < this.#chunk.length) return;
-    this.port.postMessage({ bytes: new Uint8Array(this.#chunk.buffer), level: this.#peak });
+    const bytes = new Uint8Array(this.#chunk.buffer);
+    this.port.postMessage({ bytes, level: this.#peak, time: currentTime });
     this.#length = this.#peak = 0;
   }
 }

@@ -47,7 +47,8 @@ function setAudioSession(type) {
 /**
  * Records until `signal` aborts. Call it inside a tap.
  * @param {AbortSignal} signal
- * @param {(samples: Bytes, level: number) => void} onChunk
+ * @param {(samples: Bytes, level: number, current: boolean) => void} onChunk
+ *   `current`: no later chunk is waiting behind this one.
  * @param {(message: string) => void} onFailure
  */
 export async function record(signal, onChunk, onFailure) {
@@ -88,7 +89,7 @@ export async function record(signal, onChunk, onFailure) {
     capture.port.onmessage = ({ data }) => {
       clearTimeout(watchdog);
       watchdog = setTimeout(stalled, STALLED_AFTER);
-      onChunk(data.bytes, data.level);
+      onChunk(data.bytes, data.level, context.currentTime - data.time < 1 / CHUNKS_A_SECOND);
     };
     const source = context.createMediaStreamSource(stream);
     // What lies above half the new rate would fold back as noise.

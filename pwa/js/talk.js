@@ -8,6 +8,10 @@ import { CHUNKS_A_SECOND, record } from "./recorder.js";
 
 // People let go of the button before their last word has ended.
 const TAIL = 300;
+// Unless they fell silent first: below this level, and below this share of their loudest sound.
+const HUSHED = 0.02;
+const HUSHED_SHARE = 1 / 8;
+const HUSHED_CHUNKS = 3;
 const LOUD = 0.08;
 const OVERLAP_SECONDS = 8;
 
@@ -43,6 +47,8 @@ export class Talk {
     const recent = [];
     /** @type {(samples: Bytes) => void} */
     let write;
+    let loudest = 0;
+    let hushed = 0;
     const begin = () => {
       const encoding = encoder(
         (bytes) => this.#outbox.update(item, {}, bytes),
@@ -70,7 +76,7 @@ export class Talk {
     this.#enter("opening");
     record(
       this.#abort.signal,
-      (samples, level) => {
+      (samples, level, current) => {
         const item = this.item ?? begin();
         if (item.state === "failed") return this.#fail(`${item.error}`);
         if (!this.#outbox.find(item.id)) return this.close();
@@ -83,7 +89,10 @@ export class Talk {
         if (recent.push(samples) > OVERLAP_SECONDS * CHUNKS_A_SECOND) recent.shift();
         write(samples);
         this.#events.onChange();
-        if (document.hidden) this.interrupt();
+        loudest = Math.max(loudest, level);
+        hushed = level < Math.min(HUSHED, loudest * HUSHED_SHARE) ? hushed + 1 : 0;
+        if (this.state === "ending" && current && hushed >= HUSHED_CHUNKS) this.close();
+        else if (document.hidden) this.interrupt();
       },
       (message) => this.#fail(message),
     );

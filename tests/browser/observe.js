@@ -45,6 +45,11 @@ window.feed = async (samples) => {
   }
   return captured / 10;
 };
+// One chunk of this level, made `age` seconds ago.
+window.feedLevel = (level, age) =>
+  capture.port.onmessage({
+    data: { bytes: new Uint8Array(3200), level, time: capture.context.currentTime - age },
+  });
 
 // Headless Chromium never hides a page.
 window.setHidden = (hidden) => {

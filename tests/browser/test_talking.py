@@ -7,7 +7,7 @@ from pathlib import Path
 
 from playwright.async_api import expect
 
-from tests.browser.phone import audio_of
+from tests.browser.phone import audio_of, eventually
 from tests.support.model_server import Die
 
 WEATHER = re.compile("weather.*tomorrow", re.I)
@@ -40,6 +40,43 @@ async def test_speech_gets_two_messages_played_in_order(open_phone, scripted, mo
     await phone.replies("It will rain. Take a coat.", "The evening is dry.")
     await phone.press("Play")
     await phone.hears(urls[-1:])
+
+
+async def test_a_release_waits_for_the_last_word_but_not_after_silence(open_phone, line):
+    phone = await open_phone(line, speech="")
+    await phone.page.click("#text")  # Sound needs a tap.
+    # A level, and its chunk's age: a word with a short gap, then silence that arrives late.
+    chunks = [(0, -9), (0, -9), (0.03, -9), (0, 1), (0, 1), (0, 1), (0, -9)]
+    states = await phone.page.evaluate(
+        """async (chunks) => {
+          const { Talk } = await import("/js/talk.js");
+          const outbox = { add: (item) => item, update() {}, find: () => true };
+          let talk;
+          await new Promise((resolve, onFailure) => {
+            const onChange = () => talk.state === "listening" && resolve();
+            talk = new Talk(outbox, { onChange, onFailure });
+            talk.start("main");
+          });
+          feedLevel(0.5, 0);
+          talk.finish();
+          return chunks.map((chunk) => (feedLevel(...chunk), talk.state));
+        }""",
+        chunks,
+    )
+    assert states == ["ending"] * 6 + ["idle"]
+
+
+async def test_the_microphones_own_silence_ends_the_wait(open_phone, line):
+    phone = await open_phone(line, speech="", clock=True)
+    await phone.tap_talk()
+    await phone.frame("audio_start")
+    await phone.say_at_once("What is the weather like tomorrow?", pause=0)
+    async with phone.stopped_clock():
+        await phone.page.evaluate("document.querySelector('#talk').click()")
+        await eventually(
+            lambda: phone.stored("outbox"), lambda items: not any(i["recording"] for i in items)
+        )
+    await phone.said(WEATHER)
 
 
 async def test_stop_silences_and_cancels_a_long_turn(open_phone, scripted, model):
