@@ -17,9 +17,6 @@ import { Talk } from "./talk.js";
 /** @import {Frame, Greeting, Me, Message} from "./protocol.js" */
 /** @typedef {{onChange(): void, onNotice(text: string): void, onSignedOut(): void}} Events */
 
-// How the server points to entries that came as no event, such as cancelled scheduled messages.
-const SEE_HISTORY = "The history has the details.";
-
 export class App {
   model = new Model();
   /** The message that a tapped notification was about. */
@@ -239,7 +236,8 @@ export class App {
       case "response_complete":
       case "server_message":
         if (here) this.player.offer(frame, frame.segments, true);
-        if (here && !frame.turn_id && frame.text.endsWith(SEE_HISTORY)) this.history.reload();
+        // A correction may point to entries that came as no event.
+        if (here && frame.reason === "correction") this.history.reload();
         this.#unseen.push(frame.message_id);
         this.#confirmSeen();
         this.conversations.refresh();

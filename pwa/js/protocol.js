@@ -23,7 +23,7 @@
  * @typedef {Stored & {seq: number} & (
  *   {type: "user_message" | "final_transcript", text: string} |
  *   {type: "response_complete" | "server_message", text: string, segments: Segment[],
- *     more_coming: boolean} |
+ *     more_coming: boolean, reason?: string} |
  *   {type: "message_deleted"} |
  *   {type: "turn_complete", turn_id: string, status: string, error?: string,
  *     withheld?: boolean})} QueuedEvent

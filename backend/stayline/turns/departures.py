@@ -75,5 +75,6 @@ async def _stop(parts: TurnParts, stops: Callable[[Work], bool], cause: str) -> 
     for home, count in (+cancelled).items():
         what = "1 scheduled message was" if count == 1 else f"{count} scheduled messages were"
         text = f"{what} cancelled, because {cause}. The history has the details."
-        await announcer.announce(Announcement(text=text, conversation=home, speak=False))
+        notice = Announcement(text=text, conversation=home, reason="correction", speak=False)
+        await announcer.announce(notice)
     return bool(turns or cancelled)
