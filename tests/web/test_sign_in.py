@@ -1,4 +1,5 @@
 import asyncio
+import json
 
 import aiohttp
 import pytest
@@ -130,3 +131,13 @@ async def test_no_request_is_answered_before_the_owners_token_works(serve, monke
     note(web.SockSite, "start")
     await serve(tts="none")
     assert steps == ["set_owner_token", "start"]
+
+
+async def test_a_token_that_may_only_post_never_becomes_the_apps_cookie(line):
+    code = (await line.call("POST", "/api/pairings", {"scope": "post"}))["code"]
+    paired = await line.request("POST", "/api/pair", json={"code": code}, token=None)
+    assert (paired.status, len(paired.cookies)) == (201, 0)
+
+    body = {"token": json.loads(paired.data)["token"]}
+    refused = await line.request("POST", "/api/pair", json=body, token=None)
+    assert (refused.status, len(refused.cookies)) == (403, 0)

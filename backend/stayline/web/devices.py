@@ -78,12 +78,15 @@ async def pair(call: Call) -> web.Response:
     body = await call.body(Pairing)
     if body.token is not None:
         device, token = await gate.device_for(call.request, body.token), body.token
+        if device.scope == "post":
+            raise Refusal("forbidden", "This token may only post messages. Use another.", 403)
     elif body.code is None:
         raise Refusal("bad_request", "Send a pairing `code` or a `token`.")
     else:
         device, token = await gate.redeem(call.request, body.code, body.name)
     response = answer(Paired(device.device_id, token, device.identity, device.role), 201)
-    gate.remember(call.request, response, token)
+    if device.scope == "full":
+        gate.remember(call.request, response, token)
     return response
 
 
