@@ -224,6 +224,7 @@ async def test_a_failure_followed_by_done_is_no_whole_reply(model, make, ending,
         ({"reasoning": "Hm"}, "only reasoned"),
         ({"reasoning_content": "Hm"}, "only reasoned"),
         ({"tool_calls": [{"index": 0}]}, "a tool"),
+        ({"content": ""}, "stopped"),
     ],
 )
 async def test_work_without_an_answer_is_reported(model, make, work, words):

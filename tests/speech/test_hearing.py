@@ -138,7 +138,12 @@ async def test_a_request_may_name_only_a_language_that_the_model_hears():
 
 @pytest.mark.parametrize(
     ("model", "language", "cause"),
-    [("tiny.en", "de", "only English"), (None, "xx", "no language"), ("huge", "en", "one of")],
+    [
+        ("tiny.en", "de", "only English"),
+        (None, "xx", "no language"),
+        ("huge", "en", "one of"),
+        ("~nobody-at-all/m", "en", "one of"),
+    ],
 )
 def test_a_bad_setting_names_its_cause(tmp_path, model, language, cause):
     with pytest.raises(SetupError, match=cause):

@@ -86,12 +86,14 @@ async def read_body(response: aiohttp.ClientResponse, limit: int) -> bytes:
         return whole.partial
 
 
-async def read_reply(response: aiohttp.ClientResponse, quote: Callable[[object], str]) -> Reply:
+async def read_reply(
+    response: aiohttp.ClientResponse, quote: Callable[[object], str], *, may_be_silent: bool
+) -> Reply:
     """The reply's text, then its token counts. `quote` makes a server's error fit to show."""
     finish_reason = None
     counts = None
     streamed = answered = False
-    other_work = ""
+    other_work = "" if may_be_silent else "stopped"
     try:
         async with aclosing(_chunks(response)) as chunks:
             async for chunk in chunks:

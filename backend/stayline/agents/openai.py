@@ -62,6 +62,8 @@ class OpenAIAgent(Agent):
     """Subclasses adapt it through `model_for`, `messages_for`, `headers_for` and `explain`."""
 
     name = "openai"
+    # Whether an empty reply can be meant. If not, the user is told of it.
+    may_be_silent = False
 
     def __init__(
         self,
@@ -94,7 +96,8 @@ class OpenAIAgent(Agent):
         model = await self.model_for(request)
         with self._network_errors(may_have_run=True):
             response = await self._start(request, model)
-            async with response, aclosing(read_reply(response, self._quote)) as outputs:
+            reply = read_reply(response, self._quote, may_be_silent=self.may_be_silent)
+            async with response, aclosing(reply) as outputs:
                 async for output in outputs:
                     yield output
 

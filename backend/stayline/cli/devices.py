@@ -16,6 +16,8 @@ _rooms = click.option("--room", "rooms", multiple=True, help="A room that the gu
 def _who(guest: str | None, rooms: tuple[str, ...]) -> dict[str, object]:
     if rooms and guest is None:
         raise click.UsageError("--room needs --guest: the owner is in every room.")
+    if guest == "" or "" in rooms:
+        raise click.UsageError("--guest and --room each need a name.")
     return {"role": "owner" if guest is None else "guest", "identity": guest, "rooms": rooms}
 
 

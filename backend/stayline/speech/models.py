@@ -1,6 +1,7 @@
 """Finds model files: the packaged ones, a folder of the user's, or a download."""
 
 import hashlib
+import os
 import sys
 from functools import cache
 from importlib import metadata
@@ -75,7 +76,7 @@ def whisper_path(model: str, download_dir: Path) -> Path:
         return packaged_whisper_path()
     if model in known_models:
         return _download(model, known_models[model], download_dir)
-    folder = Path(model).expanduser()
+    folder = Path(os.path.expanduser(model))  # Unlike Path's, it leaves an unknown ~name alone.
     if folder.is_dir():
         if missing := _missing_files(folder):
             raise SetupError(

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import re
 import time
 from collections.abc import Callable
@@ -201,10 +202,7 @@ class Speaker:
 def _piper_model(voice: str | None) -> Path | None:
     if not (voice and voice.lower().endswith(".onnx")):
         return None
-    try:
-        return Path(voice).expanduser()
-    except RuntimeError:
-        return Path(voice)  # No such home folder: loading reports the file as missing.
+    return Path(os.path.expanduser(voice))
 
 
 def _packaged_fallback() -> PiperVoice | None:

@@ -9,6 +9,7 @@ from stayline.agents.openclaw.sessions import SPEAKING, Sessions, briefed, sessi
 class EndpointAgent(OpenAIAgent):
     name = "openclaw"
     keeps_context = True
+    may_be_silent = True
 
     def __init__(
         self,
