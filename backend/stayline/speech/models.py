@@ -1,7 +1,6 @@
 """Finds model files: the packaged ones, a folder of the user's, or a download."""
 
 import hashlib
-import os
 import sys
 from functools import cache
 from importlib import metadata
@@ -76,7 +75,7 @@ def whisper_path(model: str, download_dir: Path) -> Path:
         return packaged_whisper_path()
     if model in known_models:
         return _download(model, known_models[model], download_dir)
-    folder = Path(os.path.expanduser(model))  # Unlike Path's, it leaves an unknown ~name alone.
+    folder = given_path(model)
     if folder.is_dir():
         if missing := _missing_files(folder):
             raise SetupError(
@@ -90,6 +89,13 @@ def whisper_path(model: str, download_dir: Path) -> Path:
         f"There is no speech model or folder called {model!r}. "
         f"Give --stt-model a folder, a Hugging Face id, or one of: {', '.join(known_models)}."
     )
+
+
+def given_path(text: str) -> Path:
+    try:
+        return Path(text).expanduser()
+    except RuntimeError:
+        return Path(text)  # No such home folder, so it will be reported as missing.
 
 
 def _missing_files(folder: Path) -> list[str]:

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import os
 import re
 import time
 from collections.abc import Callable
@@ -13,6 +12,7 @@ from typing import Literal
 from stayline.errors import Refusal, SetupError
 from stayline.speech.audio_cache import AudioCache, cache_key
 from stayline.speech.edge_voice import EdgeVoice
+from stayline.speech.models import given_path
 from stayline.speech.mp3 import silent_mp3
 from stayline.speech.piper_voice import PiperVoice, load_piper, piper_installed
 from stayline.speech.voice_queue import Ticket, VoiceQueue
@@ -48,7 +48,7 @@ class Speaker:
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         """Blocks while Piper loads. `on_fallback` is called for each sentence it takes over."""
-        model = _piper_model(voice)
+        model = given_path(voice) if voice and voice.lower().endswith(".onnx") else None
         self._piper: PiperVoice | None = None
         self._edge: EdgeVoice | None = None
         self.voices: tuple[str, ...] = ()
@@ -197,12 +197,6 @@ class Speaker:
     async def _keep(self, voice: str, text: str, audio: bytes) -> bytes:
         await asyncio.to_thread(self._cache.put, cache_key(voice, text), audio)
         return audio
-
-
-def _piper_model(voice: str | None) -> Path | None:
-    if not (voice and voice.lower().endswith(".onnx")):
-        return None
-    return Path(os.path.expanduser(voice))
 
 
 def _packaged_fallback() -> PiperVoice | None:
