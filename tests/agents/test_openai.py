@@ -240,7 +240,11 @@ async def test_work_without_an_answer_is_reported(model, make, work, words):
         (event({"choices": [{"delta": {}, "message": {"content": "Hi"}}]}), ["Hi"]),
         (delta(content=[{"type": "thinking", "text": None}, {"type": "text", "text": "A"}]), ["A"]),
         (delta(content="\ud83d") + delta(content="\udc4d"), ["\ud83d", "\udc4d"]),
-        (event({"usage": {"prompt_tokens": 2.0, "completion_tokens": None}}), [Usage(2, 0)]),
+        (
+            delta(content="Hi")
+            + event({"usage": {"prompt_tokens": 2.0, "completion_tokens": None}}),
+            ["Hi", Usage(2, 0)],
+        ),
     ],
     ids=["repeated", "empty delta", "null part", "half an emoji", "float count"],
 )
