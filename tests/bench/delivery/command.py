@@ -22,8 +22,8 @@ PARTS = ("rate", "memory", "resume", "history", "costs")
 @click.option("--store", type=click.Choice(["sqlite", "redis"]), default="sqlite")
 @click.option("--nodes", default=1, type=click.IntRange(1), help="Servers on the one Redis.")
 @click.option("--only", type=click.Choice(PARTS), multiple=True, help="Run just these parts.")
-@click.option("--seconds", default=5.0, show_default=True, help="Of each throughput round.")
-@click.option("--rounds", default=3, show_default=True)
+@click.option("--seconds", default=3.0, show_default=True, help="Of each throughput round.")
+@click.option("--rounds", default=3, show_default=True, help="The rate gets four times as many.")
 @click.option("--sessions", default=10_000, type=click.IntRange(2000, 50_000), show_default=True)
 @click.option("--stored", default=1_000_000, type=click.IntRange(1000), show_default=True)
 def main(store, nodes, only, **sizes):
@@ -40,7 +40,7 @@ async def _run(store, nodes, parts, seconds, rounds, sessions, stored):
     stayline, rows = partial(targets.stayline, store, nodes), []
     servers = {"Stayline": stayline, **PEERS}
     if "rate" in parts:
-        rows += await _rate(servers, seconds, rounds)
+        rows += await _rate(servers, seconds, 4 * rounds)
     if "memory" in parts:
         rows += await _memory(servers, sessions)
     if "resume" in parts:
@@ -68,8 +68,13 @@ async def _rate(servers, seconds, rounds):
             click.echo(f"The load generator may have limited {name}: distrust its figure.")
     print_table(("Server", "Messages a second", "Range", "Generator's use of a core"), rows)
     ours, theirs = rates["Stayline"], rates["python-socketio"]
+    # A shared machine's speed drifts, so each round is compared with the peer's right after it.
+    pairs = zip(results["Stayline"], results["python-socketio"], strict=True)
+    ratios = [mine[0] / peer[0] for mine, peer in pairs]
+    click.echo("Each round's ratio: " + ", ".join(f"{ratio:.2f}" for ratio in ratios) + "\n")
     cells = f"{ours:,.0f}", f"{theirs:,.0f} (python-socketio)"
-    return [("Delivered and acked a second", *cells, *verdict(ours / theirs, at_least=1.0))]
+    outcome = verdict(statistics.median(ratios), at_least=1.0)
+    return [("Delivered and acked a second", *cells, *outcome)]
 
 
 async def _memory(servers, sessions):
