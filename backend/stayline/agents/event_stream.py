@@ -62,4 +62,6 @@ class EventStream:
         data, self._data = self._data, bytearray()
         is_error, self._is_error = self._is_error, False
         text = data[:-1].decode(errors="replace")
-        return ErrorEvent(text) if is_error else text if data else None
+        if is_error:
+            return ErrorEvent(text)
+        return text if data else None
