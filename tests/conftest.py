@@ -12,6 +12,7 @@ from tests.support.line import Line
 from tests.support.model_server import ModelServer
 from tests.support.process import ServerProcess
 from tests.support.redis_server import HOW_TO_GET_IT, RedisServer
+from tests.support.working_agent import WorkingAgent
 
 # The same examples on every run, however slow the machine.
 hypothesis.settings.register_profile(
@@ -45,6 +46,23 @@ async def serve(tmp_path):
 async def line(serve, model):
     """A server without a voice, whose agent is the stand-in model."""
     return await serve(agent="openai", agent_url=model.url, tts="none")
+
+
+@pytest.fixture
+def agent():
+    return WorkingAgent()
+
+
+@pytest.fixture(params=["sqlite", "redis"])
+def either_store(request):
+    """A value for --store."""
+    return request.getfixturevalue("redis").url if request.param == "redis" else None
+
+
+@pytest.fixture
+async def working(either_store, serve, agent):
+    """A server without a voice, on each store, whose agent does what the test tells it to."""
+    return await serve(agent_object=agent, store=either_store, tts="none")
 
 
 @pytest.fixture

@@ -15,8 +15,10 @@ from aiohttp import web
 from stayline import metrics
 from stayline.access import Access
 from stayline.addresses import phone_url
+from stayline.agents.base import Agent
 from stayline.agents.factory import make_agent
 from stayline.delivery.announcer import Announcer
+from stayline.delivery.attachments import Attachments
 from stayline.delivery.audio_urls import AudioUrls
 from stayline.delivery.hub import Hub
 from stayline.delivery.push import Pusher
@@ -33,6 +35,7 @@ from stayline.store import open_store
 from stayline.store.model import Record
 from stayline.turns.allowance import UploadAllowance
 from stayline.turns.intake import Intake
+from stayline.turns.prompts import Prompts
 from stayline.turns.scheduler import Scheduler
 from stayline.upkeep import Server, start_upkeep
 from stayline.web.application import make_application
@@ -48,7 +51,11 @@ _BACKLOG = 4096
 
 @asynccontextmanager
 async def running_server(
-    settings: Settings, *, clock: Callable[[], float] = time.time, hearing: Hearing | None = None
+    settings: Settings,
+    *,
+    clock: Callable[[], float] = time.time,
+    hearing: Hearing | None = None,
+    agent: Agent | None = None,
 ) -> AsyncIterator[Server]:
     """Serve until the block ends, then let turns finish and tell clients to come back."""
     async with AsyncExitStack() as stack:
@@ -57,7 +64,7 @@ async def running_server(
         stack.push_async_callback(store.close)
         for warning in store.warnings:
             log.warning("%s", warning)
-        agent = await make_agent(settings, store)
+        agent = agent or await make_agent(settings, store)
         stack.push_async_callback(agent.close)
         listener = stack.enter_context(bind(settings.host, settings.port))
         tls = _load_tls(settings, clock)
@@ -69,8 +76,6 @@ async def running_server(
 
         limits = settings.limits()
         urls = await AudioUrls.load(store, clock, enabled=speaker.available)
-        intake = Intake(store, hearing, limits, clock)
-        stack.push_async_callback(intake.close)
         policy = SendPolicy(store, settings.send_rules, settings.send_default == "allow", clock)
         access = Access(store, clock)
         rule = EndpointRule(allow_any=settings.push_any_endpoint)
@@ -78,6 +83,11 @@ async def running_server(
         subscriptions = Subscriptions(store, access, clock)
         pusher = Pusher(store, subscriptions, sender, settings.push_delay, clock)
         stack.push_async_callback(pusher.close)
+        announcer = Announcer(store, urls, policy, clock, pusher)
+        prompts = Prompts(store, announcer, agent, clock)
+        attachments = Attachments(store, limits, clock)
+        intake = Intake(store, hearing, prompts, attachments, limits, clock)
+        stack.push_async_callback(intake.close)
         port = listener.getsockname()[1]
         name = Record("key", "installation", secrets.token_hex(4).encode())
         services = Services(
@@ -88,7 +98,9 @@ async def running_server(
             store=store,
             access=access,
             hub=Hub(store, limits),
-            announcer=Announcer(store, urls, policy, clock, pusher),
+            announcer=announcer,
+            prompts=prompts,
+            attachments=attachments,
             pusher=pusher,
             policy=policy,
             urls=urls,

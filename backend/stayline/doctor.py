@@ -146,6 +146,8 @@ class Doctor:
         agent = await make_agent(settings, self._store)
         self._stack.push_async_callback(agent.close)
         yield "ok", f"{agent.name}: {await agent.check()}"
+        for shortcoming in await agent.shortcomings():
+            yield "warning", shortcoming
         has_guests = any(c.key.startswith("guest_") for c in await self._store.conversations(OWNER))
         if has_guests and agent.keeps_context and not settings.guest_agent:
             yield "warning", "Guests are refused until you set --guest-agent (docs/openclaw.md)."

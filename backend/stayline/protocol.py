@@ -27,6 +27,7 @@ AudioFormat = Literal["pcm16", "opus", "webm", "mp4", "ogg", "wav", "flac", "mp3
 Reason = Literal["continuation", "follow_up", "correction", "proactive"]
 TurnStatus = Literal["done", "no_speech", "cancelled", "interrupted", "failed"]
 SessionState = Literal["idle", "processing"]
+PromptKind = Literal["approval", "question"]
 
 
 class Frame(Struct, tag_field="type", omit_defaults=True, kw_only=True):
@@ -50,6 +51,9 @@ class TurnFrame(Frame, kw_only=True):
     timezone: Name | None = None
     voice: Name | None = None
     heard: Heard | None = None
+    attachments: list[Id] = []
+    # Join the run that is under way, if the agent can, rather than wait behind it.
+    steer: bool = False
 
 
 class Text(TurnFrame, tag="text", kw_only=True):
@@ -105,6 +109,38 @@ class Segment(Struct, omit_defaults=True):
     audio_url: str | None = None
 
 
+class Attachment(Struct):
+    attachment_id: str
+    url: str
+    mime_type: str
+    name: str
+    size: int
+
+
+class Option(Struct, frozen=True, omit_defaults=True):
+    id: str
+    label: str
+    description: str | None = None
+
+
+class Prompt(Struct, omit_defaults=True, kw_only=True):
+    """An approval or a question. Its id is that of the message which asks it."""
+
+    prompt_id: str
+    kind: PromptKind
+    options: list[Option]
+    expires_at: float
+    state: Literal["open", "answered", "expired"]
+    question: str
+    command: str | None = None
+    # The words that approve.
+    phrase: str | None = None
+    takes_text: bool = False
+    multiple: bool = False
+    secret: bool = False
+    answer: str | None = None
+
+
 class Event(Frame, kw_only=True):
     """Stored before it is sent, and sent until acked. Each session numbers it with its `seq`."""
 
@@ -119,6 +155,9 @@ class UserEvent(Event, kw_only=True):
     text: str
     client_msg_id: str | None = None
     identity: str | None = None
+    attachments: list[Attachment] = []
+    # Said in another of the agent's clients.
+    elsewhere: bool = False
 
 
 class UserMessage(UserEvent, tag="user_message"):
@@ -134,6 +173,7 @@ class AgentEvent(Event, kw_only=True):
     segments: list[Segment]
     more_coming: bool
     audio_url: str | None = None
+    attachments: list[Attachment] = []
 
 
 class ResponseComplete(AgentEvent, tag="response_complete"):
@@ -142,6 +182,10 @@ class ResponseComplete(AgentEvent, tag="response_complete"):
 
 class ServerMessage(AgentEvent, tag="server_message", kw_only=True):
     reason: Reason
+    prompt: Prompt | None = None
+    # An earlier message's prompt, which is open no longer. This event is in no history.
+    settles: Prompt | None = None
+    elsewhere: bool = False
 
 
 class TurnComplete(Event, tag="turn_complete", kw_only=True):
@@ -182,6 +226,9 @@ class Limits(Struct, frozen=True, kw_only=True):
     queue_events: int
     queue_ttl: float
     session_ttl: float
+    # A server that does not name these takes no attachments.
+    attachment_bytes: int = 0
+    attachments: int = 0
 
 
 class UploadProgress(Struct):
@@ -268,6 +315,7 @@ class ProcessingStatus(Frame, tag="processing_status", kw_only=True):
     elapsed_seconds: float
     turn_id: str
     conversation: str
+    tool: str | None = None
 
 
 class ConversationChanged(Frame, tag="conversation_changed"):
@@ -321,6 +369,9 @@ class HistoryMessage(Struct, omit_defaults=True, kw_only=True):
     reason: Reason | None = None
     audio_url: str | None = None
     segments: list[Segment] = []
+    attachments: list[Attachment] = []
+    prompt: Prompt | None = None
+    elsewhere: bool = False
     # On the message that began a turn, once that turn has ended.
     status: TurnStatus | None = None
     error: str | None = None

@@ -54,6 +54,9 @@ class Settings(Struct, frozen=True, kw_only=True):
     guest_agent: Annotated[
         str | None, _about("The OpenClaw agent for guests and rooms, who are refused without one.")
     ] = None
+    agent_admin: Annotated[
+        bool, _about("Give the owner's OpenClaw runs the owner's tools (operator.admin).")
+    ] = False
     system_prompt: Annotated[str | None, _about("Replaces the standard system prompt.")] = None
     agent_timeout: Annotated[Duration, _about("The agent's longest silence.")] = 180
     turn_timeout: Annotated[Duration, _about("The longest that a reply may take.")] = 900
@@ -94,6 +97,8 @@ class Settings(Struct, frozen=True, kw_only=True):
     max_frame_bytes: Annotated[Positive, _about("The largest frame or JSON body.")] = 1024 * 1024
     max_audio: Annotated[Duration, _about("The longest utterance, once decoded.")] = 300
     max_upload_bytes: Annotated[Positive, _about("The largest audio upload.")] = 64 * 1024 * 1024
+    max_attachment_bytes: Annotated[Positive, _about("The largest picture or file.")] = 10 * 2**20
+    max_attachments: Annotated[Positive, _about("Pictures and files on one message.")] = 8
     max_reply_chars: Annotated[Positive, _about("Where a reply is cut off.")] = 100_000
     max_json_depth: Annotated[int, Meta(ge=2, le=200), _about("The deepest JSON nesting.")] = 32
     max_sessions: Annotated[Positive, _about("Sessions for each identity.")] = 256
@@ -136,4 +141,6 @@ class Settings(Struct, frozen=True, kw_only=True):
             queue_events=self.max_queue_events,
             queue_ttl=self.queue_ttl,
             session_ttl=self.session_ttl,
+            attachment_bytes=self.max_attachment_bytes,
+            attachments=self.max_attachments,
         )

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from dataclasses import dataclass
+from functools import partial
 
 from aiohttp import web
 
@@ -10,12 +11,14 @@ from stayline.errors import SetupError
 from stayline.store.base import ATTACHED_SECONDS
 from stayline.store.model import ADDRESS, TRUST, Notice, NoticesLost, Record
 from stayline.tasks import Tasks
+from stayline.turns.outlet import AgentOutlet
 from stayline.turns.scheduler import Scheduler
 from stayline.web.services import Services
 
 log = logging.getLogger(__name__)
 
 _DUE_POLL_SECONDS = 0.25
+_PROMPT_POLL_SECONDS = 1
 # Also without a reason: a server can die between a change and its notice.
 _RECONCILE_SECONDS = 300
 
@@ -69,5 +72,10 @@ def start_upkeep(server: Server, scheduler: Scheduler) -> Tasks:
     tasks.repeat(services.hub.beat, settings.heartbeat)
     tasks.repeat(services.announcer.publish_due, _DUE_POLL_SECONDS)
     tasks.repeat(services.pusher.send_due, _DUE_POLL_SECONDS)
+    tasks.repeat(services.prompts.expire_due, _PROMPT_POLL_SECONDS)
+    if services.agent.works_alone:
+        at_once = asyncio.Event()
+        at_once.set()
+        tasks.repeat(partial(services.agent.attend, AgentOutlet(services)), 1, at_once)
     tasks.repeat(server.tidy, min(ATTACHED_SECONDS, settings.session_ttl) / 4)
     return tasks

@@ -6,7 +6,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from stayline.access import Device
+from stayline.agents.builtin import BuiltinAgent
 from stayline.delivery.announcer import Announcement, Announcer
+from stayline.delivery.attachments import Attachments
 from stayline.delivery.audio_urls import AudioUrls
 from stayline.delivery.hub import Hub
 from stayline.delivery.send_policy import SendPolicy
@@ -14,6 +16,7 @@ from stayline.protocol import OWNER, RESTORE_PAGE, TurnFrame
 from stayline.settings import Settings
 from stayline.store.model import Record, StoreUnavailable
 from stayline.turns.intake import Intake
+from stayline.turns.prompts import Prompts
 from tests.delivery.network import Handset, Socket
 from tests.support.stores import said
 
@@ -143,9 +146,12 @@ class World:
     async def _serve(self):
         store, clock, limits = self.rig.store, self.rig.clock, Settings().limits()
         self.hub = Hub(store, limits)
-        self._intake = Intake(store, None, limits, clock)
         urls = await AudioUrls.load(store, clock, enabled=False)
         self._announcer = Announcer(store, urls, SendPolicy(store, (), True, clock), clock)
+        prompts = Prompts(store, self._announcer, BuiltinAgent(), clock)
+        self._intake = Intake(
+            store, None, prompts, Attachments(store, limits, clock), limits, clock
+        )
         for phone in self.phones:
             phone.connect()
 

@@ -23,6 +23,7 @@ class Line(Remote):
         self.clock = Clock()
         self.port = free_port()
         self._hearing = hearing
+        self._agent = settings.pop("agent_object", None)
         self._settings = {"token": TOKEN, "tts": "piper", "shutdown_timeout": 0.01, **settings}
         self._running = None
 
@@ -38,7 +39,9 @@ class Line(Remote):
     async def start(self, **changed):
         self._settings |= changed
         self.settings = Settings(**{"port": self.port, **self._settings})
-        running = running_server(self.settings, clock=self.clock, hearing=self._hearing)
+        running = running_server(
+            self.settings, clock=self.clock, hearing=self._hearing, agent=self._agent
+        )
         self.server = await running.__aenter__()
         self._running = running
         self.services = self.server.services

@@ -127,6 +127,14 @@ class Remote:
     async def post(self, text, **fields):
         return await self.call("POST", "/api/messages", {"text": text, **fields})
 
+    async def attach(self, data, name="file", mime_type="text/plain", **options):
+        """Upload a file, and return its id."""
+        form = aiohttp.FormData()
+        form.add_field("file", data, filename=name, content_type=mime_type or None)
+        response = await self.request("POST", "/api/attachments", data=form, **options)
+        assert response.status == 201, response.data
+        return (await response.json())["attachment_id"]
+
     async def history(self, key="main", **options):
         path = f"/api/conversations/{key}/messages?limit=500"
         return (await self.call("GET", path, **options))["messages"]

@@ -1,10 +1,12 @@
 """What Stayline needs from an agent."""
 
 from abc import ABC, abstractmethod
-from collections.abc import AsyncGenerator, Awaitable, Callable
+from collections.abc import AsyncGenerator, Awaitable, Callable, Sequence
 from typing import Literal
 
 from msgspec import Struct
+
+from stayline.agents.outlet import Answer, Asking, AskingGone, Context, File, Outlet
 
 Confirm = Callable[[], Awaitable[None]]
 
@@ -12,6 +14,8 @@ Confirm = Callable[[], Awaitable[None]]
 class ChatMessage(Struct, frozen=True):
     role: Literal["user", "assistant"]
     text: str
+    # Only the newest message that had attachments still has them.
+    files: tuple[File, ...] = ()
 
 
 class Reminder(Struct, frozen=True):
@@ -57,6 +61,14 @@ class AgentRequest(Struct, frozen=True, kw_only=True):
     # Raises if the turn is no longer this server's. An agent that cannot tell a late request from
     # a new one awaits it at the last moment before a request leaves.
     confirm: Confirm | None = None
+    # If the agent `takes_files`. With these, `text` may be empty.
+    files: tuple[File, ...] = ()
+    # If the agent `can_steer`: the words join the run under way, whose reply answers them too.
+    steers: bool = False
+
+    @property
+    def context(self) -> Context:
+        return Context(self.conversation, self.resets, self.guest, self.agent_id)
 
 
 class Usage(Struct, frozen=True):
@@ -64,8 +76,16 @@ class Usage(Struct, frozen=True):
     output_tokens: int
 
 
-# A string is the next piece of the reply's text.
-AgentOutput = str | Usage | Reminder | DropReminder
+class Activity(Struct, frozen=True):
+    """What the agent is doing from now on."""
+
+    tool: str | None = None
+    # For a person's answer. The turn's time limit stands still meanwhile.
+    waiting: bool = False
+
+
+# A string is the next piece of the reply's text. Files go with its last message.
+AgentOutput = str | Usage | Reminder | DropReminder | Activity | File
 Reply = AsyncGenerator[AgentOutput, None]
 
 
@@ -89,8 +109,13 @@ class Agent(ABC):
     # True if it is a language model, which can greet and summarise when asked to.
     is_model = True
     sets_reminders = False
-    # Those of /status and /compact that the agent carries out when it is sent them as a message.
+    # Those of /status, /compact, /model, /models and /think that the agent carries out when it is
+    # sent them as a message.
     own_commands: frozenset[str] = frozenset()
+    takes_files = False
+    can_steer = False
+    # True if it speaks and asks outside a reply, and so is to `attend`.
+    works_alone = False
 
     @abstractmethod
     def reply(self, request: AgentRequest) -> Reply:
@@ -104,9 +129,28 @@ class Agent(ABC):
     async def abort(self, request: AgentRequest) -> None:  # noqa: B027
         """The user cancelled: stop a run that closing the generator has not stopped."""
 
+    async def stop(self, context: Context) -> bool:
+        """The owner said /stop: end what runs there outside any turn. Say if anything did."""
+        return False
+
+    async def attend(self, outlet: Outlet) -> None:  # noqa: B027
+        """Pass on what is said and asked outside a reply, until cancelled. Every server calls
+        this, and calls it again a moment after it has returned or failed."""
+
+    async def answer(self, asking: Asking, answers: Sequence[Answer]) -> None:
+        """Take an answer to each of its questions, or raise AskingGone or AgentError."""
+        raise AskingGone
+
+    async def forget(self, conversation: str) -> None:  # noqa: B027
+        """The conversation has been deleted."""
+
     @abstractmethod
     async def check(self) -> str:
         """Say in a few words what answers, without running a turn, or raise AgentError."""
+
+    async def shortcomings(self) -> list[str]:
+        """What will not work although the agent answers, each with its cure."""
+        return []
 
     async def close(self) -> None:  # noqa: B027
         """Release connections."""

@@ -1,9 +1,10 @@
 """What a chat model is told."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from stayline.agents.base import AgentRequest
 from stayline.agents.local_time import date_in_words, local_time, time_in_words
+from stayline.agents.outlet import File
 
 SYSTEM_PROMPT = """\
 You are a voice assistant. The user's words usually come from speech recognition and may hold \
@@ -17,6 +18,15 @@ them. The marker is neither shown nor spoken."""
 class Message(TypedDict):
     role: str
     content: str
+    # Not sent like this: see chat_files.py.
+    files: NotRequired[tuple[File, ...]]
+
+
+def _message(role: str, content: str, files: tuple[File, ...]) -> Message:
+    message = Message(role=role, content=content)
+    if files:
+        message["files"] = files
+    return message
 
 
 def chat_messages(system_prompt: str, request: AgentRequest) -> list[Message]:
@@ -31,8 +41,8 @@ def chat_messages(system_prompt: str, request: AgentRequest) -> list[Message]:
     parts.extend(request.notes)
     return [
         Message(role="system", content="\n\n".join(filter(None, parts))),
-        *(Message(role=earlier.role, content=earlier.text) for earlier in request.history),
-        Message(role="user", content=request.text),
+        *(_message(earlier.role, earlier.text, earlier.files) for earlier in request.history),
+        _message("user", request.text, request.files),
     ]
 
 
@@ -43,8 +53,9 @@ def alternating(messages: list[Message]) -> list[Message]:
         role = message["role"]
         previous = result[-1]["role"] if result else "system"
         if result and role == previous:
-            content = f"{result.pop()['content']}\n\n{message['content']}"
-            message = Message(role=role, content=content)
+            earlier = result.pop()
+            files = earlier.get("files", ()) + message.get("files", ())
+            message = _message(role, f"{earlier['content']}\n\n{message['content']}", files)
         elif role == "assistant" and previous == "system":
             result.append(Message(role="user", content="(The conversation begins.)"))
         result.append(message)

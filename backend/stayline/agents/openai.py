@@ -15,9 +15,11 @@ from stayline.agents.base import (
     AgentError,
     AgentInterrupted,
     AgentRequest,
+    ChatMessage,
     Confirm,
     Reply,
 )
+from stayline.agents.chat_files import refuses_pictures, with_files
 from stayline.agents.chat_prompt import SYSTEM_PROMPT, Message, alternating, chat_messages
 from stayline.agents.chat_reply import json_or_text, read_body, read_reply
 from stayline.errors import SetupError
@@ -64,6 +66,7 @@ class OpenAIAgent(Agent):
     name = "openai"
     # Whether an empty reply can be meant. If not, the user is told of it.
     may_be_silent = False
+    takes_files = True
 
     def __init__(
         self,
@@ -162,7 +165,7 @@ class OpenAIAgent(Agent):
             ask_for_usage, alternate = self._ask_for_usage, self._roles_must_alternate
             body: dict[str, Any] = {
                 "model": model,
-                "messages": alternating(messages) if alternate else messages,
+                "messages": list(map(with_files, alternating(messages) if alternate else messages)),
                 "stream": True,
             }
             if ask_for_usage:
@@ -180,6 +183,18 @@ class OpenAIAgent(Agent):
                     and alternating(messages) != messages
                 ):
                     self._roles_must_alternate = True
+                elif not refuses_pictures(messages, error.status, error.body):
+                    raise
+                elif request.files:
+                    raise AgentError(
+                        "no_attachments",
+                        f"The model cannot take this picture (HTTP {error.status}). "
+                        "Ask without it, or choose an --agent-model that sees.",
+                    ) from None
+                elif any(earlier.files for earlier in request.history):
+                    # Another model than the one that saw them.
+                    plain = (ChatMessage(earlier.role, earlier.text) for earlier in request.history)
+                    request = msgspec.structs.replace(request, history=tuple(plain))
                 else:
                     raise
 

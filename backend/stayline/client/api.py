@@ -12,7 +12,7 @@ from msgspec import DecodeError, Struct, json
 from stayline.client.errors import SignedOut, Unreachable
 from stayline.client.timings import Timings
 from stayline.errors import Refusal
-from stayline.protocol import Error, HistoryMessage, HistoryPage, Reason
+from stayline.protocol import Attachment, Error, HistoryMessage, HistoryPage, Reason
 
 # 502 and 504 are a reverse proxy's words for a server that is restarting.
 TRY_LATER = (429, 502, 503, 504)
@@ -90,6 +90,22 @@ class Api:
         if not audio_url.startswith("/"):
             raise ValueError("An audio_url is a path on the server, and starts with a slash.")
         return await self._request("GET", audio_url)
+
+    async def upload(self, data: bytes, name: str, mime_type: str = "") -> str:
+        """Return an id for an input's `attachments`."""
+        form = aiohttp.FormData(quote_fields=False)
+        form.add_field("file", data, filename=name, content_type=mime_type or None)
+        headers = {"Idempotency-Key": uuid.uuid4().hex}
+        answer = await self._request("POST", "/api/attachments", data=form(), headers=headers)
+        return str(json.decode(answer)["attachment_id"])
+
+    async def fetch_attachment(self, attachment: Attachment) -> bytes:
+        return await self._request("GET", f"/api/attachments/{quote(attachment.attachment_id)}")
+
+    async def answer(self, prompt_id: str, *options: str, text: str = "") -> None:
+        """Raises Refusal with `prompt_settled` if it is settled, be it by an earlier try."""
+        body = {"options": options, "text": text}
+        await self._request("POST", f"/api/prompts/{quote(prompt_id, safe='')}", json=body)
 
     async def call(self, method: str, path: str, body: object = None) -> Any:
         """Any route, with JSON in and out. Tried only once, since it may not be safe to repeat."""

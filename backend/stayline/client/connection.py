@@ -3,7 +3,7 @@
 import asyncio
 import time
 import uuid
-from collections.abc import AsyncIterable, Callable, Collection
+from collections.abc import AsyncIterable, Callable, Collection, Sequence
 from contextlib import suppress
 from ssl import SSLContext
 from typing import Self
@@ -131,11 +131,14 @@ class Client(Api):
         client_msg_id: str | None = None,
         timezone: str | None = None,
         voice: str | None = None,
+        attachments: Sequence[str] = (),
+        steer: bool = False,
     ) -> asyncio.Future[Accepted]:
         """Queue a typed turn. Await the result to know that the server has it on disk."""
-        return self._queue(
-            Text(content=text, timezone=timezone, voice=voice), conversation, client_msg_id
+        frame = Text(
+            content=text, timezone=timezone, voice=voice, attachments=[*attachments], steer=steer
         )
+        return self._queue(frame, conversation, client_msg_id)
 
     def send_audio(
         self,
@@ -149,6 +152,8 @@ class Client(Api):
         client_msg_id: str | None = None,
         timezone: str | None = None,
         voice: str | None = None,
+        attachments: Sequence[str] = (),
+        steer: bool = False,
     ) -> asyncio.Future[Accepted]:
         """Like `send_text`. A stream is read to its end or, with `auto_end`, that of speech."""
         frame = AudioStart(
@@ -158,6 +163,8 @@ class Client(Api):
             language=language,
             timezone=timezone,
             voice=voice,
+            attachments=[*attachments],
+            steer=steer,
         )
         return self._queue(frame, conversation, client_msg_id, audio)
 

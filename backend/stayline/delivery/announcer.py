@@ -1,18 +1,20 @@
 """Messages that the server sends outside a reply, now or at a set time."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 
-from msgspec import Struct, json
+from msgspec import Struct, json, structs
 
+from stayline.agents.outlet import File
+from stayline.delivery.attachments import attach, caption
 from stayline.delivery.audio_urls import AudioUrls
 from stayline.delivery.posts import agent_post, history_only
 from stayline.delivery.push import Pusher
 from stayline.delivery.send_policy import SendPolicy
 from stayline.errors import Refusal
 from stayline.ids import derived_id, new_id
-from stayline.protocol import OWNER, HistoryMessage, Id, Name, Reason
+from stayline.protocol import OWNER, Attachment, HistoryMessage, Id, Name, Prompt, Reason
 from stayline.routing import MAIN, normalize_key
 from stayline.speech.markers import MORE_MARKER
 from stayline.speech.splitter import split_reply, spoken_segments
@@ -20,6 +22,7 @@ from stayline.store.base import Store
 from stayline.store.model import REMEMBER_SECONDS, Post, Record
 
 _SCHEDULED = "scheduled"
+_RECEIPT = "receipt"
 _FURTHEST_SECONDS = 10 * 366 * 24 * 3600
 # If the server that took a due message dies, another takes it after this long.
 _HOLD_SECONDS = 5
@@ -48,6 +51,7 @@ class Message(Struct, kw_only=True, omit_defaults=True):
     # The identity and the device that sent it.
     author: str = OWNER
     device_id: str | None = None
+    elsewhere: bool = False
 
     def record(self) -> Record:
         return Record(_SCHEDULED, self.message_id, json.encode(self), due_at=self.deliver_at)
@@ -109,18 +113,73 @@ class Announcer:
         )
         receipt = Receipt(message.message_id, message.conversation, message.deliver_at)
         if message.deliver_at is None:
-            posts, records = await self._compose(message)
+            posts, records = await self.compose(message)
             receipt.withheld = posts[0].event is None
         else:
             posts, records = [], [message.record()]
         if idempotency_key is None:
             return receipt, await self._store.publish(posts, records=records)
-        name = "receipt", derived_id(idempotency_key)
-        records.append(Record(*name, json.encode(receipt), self._clock() + REMEMBER_SECONDS))
-        while not await self._store.publish(posts, records=records, unless=name):
-            if earlier := await self._store.get(*name):
+        key = derived_id(idempotency_key)
+        while not await self.publish_once(key, posts, records, json.encode(receipt)):
+            if earlier := await self._store.get(_RECEIPT, key):
                 return json.decode(earlier, type=Receipt), False
         return receipt, True
+
+    async def publish_once(
+        self, key: str, posts: Sequence[Post], records: Sequence[Record], receipt: bytes = b"{}"
+    ) -> bool:
+        """False, and nothing is done, if the key has been used."""
+        kept = Record(_RECEIPT, key, receipt, self._clock() + REMEMBER_SECONDS)
+        return await self._store.publish(posts, records=[*records, kept], unless=(_RECEIPT, key))
+
+    async def compose(
+        self, message: Message, files: Sequence[File] = ()
+    ) -> tuple[list[Post], list[Record]]:
+        """Its posts, of which the first has its id, and the records to store with them."""
+        whole = message.text or caption(files)
+        texts = (MORE_MARKER.search(whole) and split_reply(whole)) or [whole]
+        ids = [message.message_id, *(new_id() for _ in texts[1:])]
+        listed, records = attach(ids[-1], files)
+        posts = [
+            self.post_of(
+                structs.replace(message, message_id=message_id, text=text),
+                spoken_segments(text) if message.speak else [],
+                more_coming=message_id != ids[-1],
+                attachments=listed if message_id == ids[-1] else (),
+            )
+            for message_id, text in zip(ids, texts, strict=True)
+        ]
+        posts, jobs = await self.outgoing(posts)
+        return posts, records + ([] if message.elsewhere else jobs)
+
+    def post_of(
+        self,
+        message: Message,
+        sentences: Sequence[str],
+        *,
+        more_coming: bool = False,
+        attachments: Sequence[Attachment] = (),
+        prompt: Prompt | None = None,
+    ) -> Post:
+        return agent_post(
+            message_id=message.message_id,
+            conversation=message.conversation,
+            ts=self._clock(),
+            turn_id=message.turn_id,
+            text=message.text,
+            audio=self._urls.of(message.message_id, sentences),
+            reason=message.reason,
+            more_coming=more_coming,
+            attachments=attachments,
+            prompt=prompt,
+            elsewhere=message.elsewhere,
+        )
+
+    async def outgoing(self, posts: list[Post]) -> tuple[list[Post], list[Record]]:
+        """One conversation's posts as the send policy lets them go, and their push jobs."""
+        if not await self._policy.allows(posts[0].conversation):
+            return [history_only(post) for post in posts], []
+        return posts, await self._pusher.jobs_for(posts) if self._pusher else []
 
     async def scheduled(self, conversation: str | None = None) -> list[Message]:
         """Soonest first."""
@@ -146,7 +205,7 @@ class Announcer:
 
     async def publish_due(self) -> None:
         while due := await self._store.claim_due(_SCHEDULED, _HOLD_SECONDS, _DUE_BATCH):
-            composed = [await self._compose(_decode(record)) for record in due]
+            composed = [await self.compose(_decode(record)) for record in due]
             # Taking the record is part of the same step, so that each fires once.
             await asyncio.gather(
                 *(
@@ -168,27 +227,6 @@ class Announcer:
                 "bad_time", "deliver_at is over ten years away. Give seconds, not milliseconds."
             )
         return when if when > self._clock() else None
-
-    async def _compose(self, message: Message) -> tuple[list[Post], list[Record]]:
-        """Its posts, of which the first has its id, and the push jobs to store with them."""
-        texts = (MORE_MARKER.search(message.text) and split_reply(message.text)) or [message.text]
-        posts: list[Post] = []
-        for number, text in enumerate(texts, start=1):
-            message_id = new_id() if posts else message.message_id
-            post = agent_post(
-                message_id=message_id,
-                conversation=message.conversation,
-                ts=self._clock(),
-                turn_id=message.turn_id,
-                text=text,
-                audio=self._urls.of(message_id, spoken_segments(text) if message.speak else []),
-                reason=message.reason,
-                more_coming=number < len(texts),
-            )
-            posts.append(post)
-        if not await self._policy.allows(message.conversation):
-            return [history_only(post) for post in posts], []
-        return posts, await self._pusher.jobs_for(posts) if self._pusher else []
 
 
 def _decode(record: Record) -> Message:

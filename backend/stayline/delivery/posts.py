@@ -1,10 +1,15 @@
 """Builds what is published, so that an event and its history entry always agree."""
 
+from collections.abc import Sequence
 from typing import Any
 
+from stayline.ids import new_id
 from stayline.protocol import (
+    OWNER,
+    Attachment,
     FinalTranscript,
     HistoryMessage,
+    Prompt,
     Reason,
     ResponseComplete,
     Segment,
@@ -24,6 +29,7 @@ def input_message(turn: Turn, text: str) -> HistoryMessage:
         turn_id=turn.turn_id,
         client_msg_id=turn.client_msg_id,
         identity=turn.identity,
+        attachments=turn.attachments,
     )
 
 
@@ -39,8 +45,16 @@ def input_post(turn: Turn, text: str) -> Post:
         text=text,
         client_msg_id=turn.client_msg_id,
         identity=turn.identity,
+        attachments=turn.attachments,
     )
     return Post(turn.conversation, event, message)
+
+
+def owner_elsewhere(conversation: str, text: str, ts: float) -> Post:
+    """What the owner said in another of the agent's clients."""
+    fields: dict[str, Any] = {"message_id": new_id(), "conversation": conversation, "ts": ts}
+    fields |= {"text": text, "identity": OWNER, "elsewhere": True}
+    return Post(conversation, UserMessage(**fields), HistoryMessage(**fields, role="user"))
 
 
 def agent_post(
@@ -53,6 +67,9 @@ def agent_post(
     audio: tuple[str | None, list[Segment]],
     reason: Reason | None,
     more_coming: bool = False,
+    attachments: Sequence[Attachment] = (),
+    prompt: Prompt | None = None,
+    elsewhere: bool = False,
 ) -> Post:
     """Without a `reason` it is the first message of a reply."""
     audio_url, segments = audio
@@ -64,13 +81,12 @@ def agent_post(
         "text": text,
         "audio_url": audio_url,
         "segments": segments,
+        "attachments": list(attachments),
     }
-    event = (
-        ServerMessage(**fields, more_coming=more_coming, reason=reason)
-        if reason
-        else ResponseComplete(**fields, more_coming=more_coming)
-    )
-    return Post(conversation, event, HistoryMessage(**fields, role="assistant", reason=reason))
+    if reason:
+        fields |= {"reason": reason, "prompt": prompt, "elsewhere": elsewhere}
+    event = (ServerMessage if reason else ResponseComplete)(**fields, more_coming=more_coming)
+    return Post(conversation, event, HistoryMessage(**fields, role="assistant"))
 
 
 def history_only(post: Post) -> Post:

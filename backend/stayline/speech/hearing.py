@@ -14,11 +14,11 @@ from stayline.speech.decoding import RATE, Samples, open_stream
 from stayline.speech.listener import Listener
 from stayline.speech.models import MULTILINGUAL_WHISPER, PACKAGED_WHISPER, whisper_path
 from stayline.speech.recognizer import AUTO, Recognizer
-from stayline.speech.transcription import Transcription
+from stayline.speech.transcription import Doubtful, Transcription
 from stayline.speech.utterance import Utterance
 from stayline.speech.worker import Worker
 
-__all__ = ["Hearing", "Listener", "Samples"]
+__all__ = ["Doubtful", "Hearing", "Listener", "Samples"]
 
 
 class Hearing:

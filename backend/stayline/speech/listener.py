@@ -202,4 +202,4 @@ class Listener:
     def _show(self, text: str) -> None:
         if self._owner and text != self._shown:
             self._shown = text
-            self._owner.on_partial(text)
+            self._owner.on_partial(str(text))

@@ -32,6 +32,8 @@ _LOWEST_LOG_PROBABILITY = -0.6
 _HIGHEST_NO_SPEECH = 0.5
 _HIGHEST_COMPRESSION = 1.8
 _TOKENS_PER_SECOND = 10
+# Below this, words are good enough to pass on, but not to approve anything with.
+_SURE_LOG_PROBABILITY = -0.7
 # For babble that gets past Silero, Whisper invents a short phrase, but doubts it.
 _LONGEST_INVENTION = 60
 _INVENTED_NO_SPEECH = 0.6
@@ -44,6 +46,7 @@ class Recognized(NamedTuple):
     text: str
     # How likely Whisper finds the last word and a full stop after it. 0 if that was not judged.
     finality: float = 0
+    doubtful: bool = False
 
 
 class _Pass(NamedTuple):
@@ -97,7 +100,13 @@ class Recognizer:
             and segment.avg_logprob < _INVENTED_LOG_PROBABILITY
             for segment in segments
         )
-        return Recognized("" if invented else _if_words(text))
+        doubtful = any(
+            segment.avg_logprob < _SURE_LOG_PROBABILITY
+            or segment.no_speech_prob > _HIGHEST_NO_SPEECH
+            or segment.temperature
+            for segment in segments
+        )
+        return Recognized("" if invented else _if_words(text), doubtful=doubtful)
 
     def draft(self, samples: Samples, language: str) -> str:
         """A cheap guess, to show while the user speaks."""

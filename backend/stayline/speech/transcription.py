@@ -13,6 +13,10 @@ from stayline.speech.worker import Job, Urgency, Worker
 _WRITTEN_WITHOUT_SPACES = {"zh", "yue", "ja", "th", "lo", "my"}
 
 
+class Doubtful(str):
+    """A transcript of which the recogniser was unsure."""
+
+
 class Transcription:
     def __init__(self, recognizer: Recognizer, worker: Worker, language: str) -> None:
         self.utterance = Utterance(SHORT_TAIL if recognizer.short_window else TAIL)
@@ -35,7 +39,9 @@ class Transcription:
         pieces = self.utterance.pieces()
         self._keep_only(pieces)
         # One piece at a time, so that a long recording takes turns with other speakers.
-        return self._join([(await _result(self._job(p, Urgency.FINAL))).text for p in pieces])
+        heard = [await _result(self._job(piece, Urgency.FINAL)) for piece in pieces]
+        text = self._join([each.text for each in heard])
+        return Doubtful(text) if any(each.doubtful for each in heard) else text
 
     async def final_if_quick(self) -> Recognized | None:
         """None for long speech and for slow models, which are not worth waiting for."""

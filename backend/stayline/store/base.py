@@ -14,7 +14,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 
 from stayline.ids import new_id
-from stayline.protocol import HistoryMessage
+from stayline.protocol import OWNER, HistoryMessage
 from stayline.store.model import (
     Attached,
     Claim,
@@ -166,10 +166,12 @@ class Store(ABC):
         records: Sequence[Record] = (),
         unless: tuple[str, str] | None = None,
         taking: tuple[str, str] | None = None,
+        revised: HistoryMessage | None = None,
     ) -> bool:
         """Add each post to its conversation's history, making the conversation if need be, and
         to the queue of every live session of its audience (Queued). A full queue drops its oldest
-        event as missed. An assistant's message counts as unread. Put `records`.
+        event as missed. An assistant's message counts as unread. Put `records`, and replace the
+        history entry that has the id of `revised`.
 
         Do nothing and return False if the record `unless` exists or the record `taking` does
         not; otherwise `taking` is removed."""
@@ -217,6 +219,9 @@ class Store(ABC):
     async def members(self, conversation: str) -> list[str]:
         """Sorted, without the owner."""
 
+    async def may_see(self, identity: str, conversation: str) -> bool:
+        return identity == OWNER or identity in await self.members(conversation)
+
     # Turns
 
     @abstractmethod
@@ -262,8 +267,8 @@ class Store(ABC):
 
     @abstractmethod
     async def claim_turns(self, limit: int) -> list[Claim]:
-        """Lease turns that nobody holds and that are first in their conversation or cancelled.
-        A lease ends when it is released or its server is gone."""
+        """Lease turns that nobody holds and that are first in their conversation, cancelled, or
+        early and not put into line. A lease ends when it is released or its server is gone."""
 
     @abstractmethod
     async def renew_leases(self, leases: Sequence[Lease]) -> list[Lease]:

@@ -6,7 +6,7 @@ from typing import Literal
 from msgspec import Struct
 
 from stayline.errors import Refusal
-from stayline.protocol import Event, Heard, HistoryMessage, Segment, TurnStatus
+from stayline.protocol import Attachment, Event, Heard, HistoryMessage, Segment, TurnStatus
 
 # How long a client_msg_id or an Idempotency-Key names the same thing, and a turn can be looked up.
 REMEMBER_SECONDS = 7 * 24 * 3600
@@ -20,6 +20,8 @@ GUEST_UPLOADS = 4
 ADDRESS = ("server", "address")
 # By port: the certificate that commands trust for the server there, or nothing for plain HTTP.
 TRUST = "trust"
+# A message's files, each under its `attachment_id`.
+ATTACHMENT = "attachment"
 
 
 class Retention(Struct, frozen=True, kw_only=True):
@@ -122,11 +124,13 @@ class Upload(Struct, kw_only=True):
     size: int = 0
     transcript: str = ""
     conversation: str | None = None
+    attachments: list[str] = []
 
 
 # Turns
 
 Source = Literal["text", "audio", "hook", "channel"]
+Aside = Literal["stop", "steer", "answer"]
 
 
 class Turn(Struct, kw_only=True, omit_defaults=True):
@@ -151,6 +155,14 @@ class Turn(Struct, kw_only=True, omit_defaults=True):
     language: str | None = None
     audio_format: str | None = None
     sample_rate: int = 16000
+    # The ids that the input named, until acceptance makes them `attachments`.
+    uploads: list[str] = []
+    attachments: list[Attachment] = []
+    steer: bool = False
+    # The ids of the prompts that were open in its conversation.
+    open_prompts: list[str] = []
+    # It may be an aside, so it is claimed without waiting for the turns ahead of it.
+    early: bool = False
 
 
 class Draft(Struct):
@@ -169,6 +181,9 @@ class Progress(Struct, kw_only=True, omit_defaults=True):
     draft: Draft | None = None
     # The send policy keeps the reply in the history alone.
     withheld: bool = False
+    # What an early turn has turned out to be: an aside, or one that waits like any other.
+    aside: Aside | None = None
+    in_line: bool = False
     status: TurnStatus | None = None
     error: str | None = None
     error_code: str | None = None
@@ -203,6 +218,8 @@ class Step(Struct, kw_only=True):
     records: list[Record] = []
     # Replaces the history entry with the same message_id.
     revised: HistoryMessage | None = None
+    # Gives up the lease, until the turn is first in its conversation.
+    into_line: bool = False
 
 
 class Unfinished(Struct):

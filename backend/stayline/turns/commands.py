@@ -4,9 +4,14 @@ import re
 from collections.abc import Sequence
 from typing import Literal, NamedTuple, cast
 
-Name = Literal["new", "status", "compact", "send"]
+from stayline.protocol import OWNER
+from stayline.store.model import Turn
 
-_COMMAND = re.compile(r"/(status|compact|send)(?:\s+|$)", re.IGNORECASE)
+Name = Literal["new", "status", "compact", "send", "model", "models", "think"]
+# Only words, to an agent that does not carry them out: some models read /think themselves.
+AGENTS_OWN = ("model", "models", "think")
+
+_COMMAND = re.compile(r"/(status|compact|send|models?|think)(?:\s+|$)", re.IGNORECASE)
 # A pause has to follow, or "new conversation starters for a party" would reset.
 _SPOKEN_RESET = re.compile(
     r"(?:(?:ok(?:ay)?|please|let's),? )*(?:(?:start|begin) )?(?:a )?new conversation"
@@ -18,6 +23,10 @@ _SPOKEN_RESET = re.compile(
 class Command(NamedTuple):
     name: Name
     rest: str
+
+
+def is_stop(turn: Turn, text: str) -> bool:
+    return turn.identity == OWNER and turn.source != "hook" and text.strip().lower() == "/stop"
 
 
 def find_command(text: str, extra_triggers: Sequence[str], *, spoken: bool) -> Command | None:

@@ -6,6 +6,7 @@ from contextlib import aclosing
 from msgspec import structs
 
 from stayline.agents.base import (
+    Activity,
     AgentError,
     AgentInterrupted,
     AgentRequest,
@@ -16,16 +17,19 @@ from stayline.agents.base import (
     Reply,
     Usage,
 )
+from stayline.agents.outlet import File
 from stayline.delivery.announcer import Message
+from stayline.delivery.attachments import caption
 from stayline.ids import new_id
 from stayline.protocol import OWNER
 from stayline.speech.splitter import split_reply
-from stayline.store.model import Record, Turn
-from stayline.turns.commands import Command, find_command
+from stayline.store.model import Aside, Record, Turn
+from stayline.turns import asides
+from stayline.turns.commands import AGENTS_OWN, Command, find_command
 from stayline.turns.memory import Memory
 from stayline.turns.parts import TurnParts
 
-Text = AsyncGenerator[str, None]
+Text = AsyncGenerator[str | Activity | File, None]
 
 # How far back to look for messages that the agent has not been told of.
 _NEWS_WINDOW = 50
@@ -42,7 +46,12 @@ class Exchange:
     """Changes nothing in the conversation's memory until `conclude`, so that a turn which is
     recovered after a crash makes the same request."""
 
-    def __init__(self, parts: TurnParts, turn: Turn, text: str, memory: Memory) -> None:
+    def __init__(
+        self, parts: TurnParts, turn: Turn, text: str, memory: Memory, aside: Aside | None
+    ) -> None:
+        self._aside = aside
+        self._files: tuple[File, ...] = ()
+        self._earlier_files: tuple[File, ...] = ()
         self._parts = parts
         self._agent = parts.agent
         self._turn = turn
@@ -55,9 +64,13 @@ class Exchange:
         self.withheld = False
 
     @classmethod
-    async def prepare(cls, parts: TurnParts, turn: Turn, text: str) -> "Exchange":
-        exchange = cls(parts, turn, text, await Memory.load(parts.store, turn.conversation))
-        await exchange._prepare()
+    async def prepare(
+        cls, parts: TurnParts, turn: Turn, text: str, aside: Aside | None
+    ) -> "Exchange":
+        exchange = cls(parts, turn, text, await Memory.load(parts.store, turn.conversation), aside)
+        if aside is None:
+            await exchange._prepare()
+        await exchange._load_files()
         return exchange
 
     @property
@@ -67,6 +80,10 @@ class Exchange:
         return bool(command and command.name in self._agent.own_commands and not self._turn.guest)
 
     def reply(self, confirm: Confirm, *, resuming: bool) -> Text:
+        if self._aside == "stop":
+            return asides.stop(self._parts, self._turn, resuming=resuming)
+        if self._aside == "answer":
+            return asides.answer(self._parts, self._turn, self._text, resuming=resuming)
         request = structs.replace(self._request(), confirm=confirm)
         match self._command:
             case Command("status", _) if not self._for_agent:
@@ -78,15 +95,22 @@ class Exchange:
         return self._ask(request, resuming)
 
     async def abort(self) -> None:
-        if self._command is None or self._for_agent:
+        if self._aside in (None, "steer") and (self._command is None or self._for_agent):
             await self._agent.abort(self._request())
 
     def conclude(self, reply: str) -> list[Record]:
         """What to store with the turn's end."""
+        if self._aside:
+            # The memory is the running turn's.
+            return []
         memory = self._memory
         if reply and self._command is None and not self._agent.keeps_context:
-            exchange = [ChatMessage("user", self._text), ChatMessage("assistant", reply)]
+            asked = self._text or caption(self._files)
+            exchange = [ChatMessage("user", asked), ChatMessage("assistant", reply)]
             memory.remember(exchange, self._parts.settings.context_chars)
+            if self._files:
+                memory.attachments = [each.attachment_id for each in self._turn.attachments]
+                memory.since_attachments = 1
         memory.last_turn_at = self._parts.clock()
         return [memory.record(self._turn.conversation), *self._records]
 
@@ -98,6 +122,8 @@ class Exchange:
         if turn.source != "hook":
             triggers = parts.settings.reset_triggers
             self._command = find_command(self._text, triggers, spoken=turn.source == "audio")
+        if self._command and self._command.name in AGENTS_OWN and not self._for_agent:
+            self._command = None
         if self._command is None:
             self._tell(await self._news())
             self._notes += await self._interruption()
@@ -117,6 +143,17 @@ class Exchange:
                 if turn.identity in (OWNER, message.author)
             )
 
+    async def _load_files(self) -> None:
+        attachments, turn, memory = self._parts.attachments, self._turn, self._memory
+        if turn.attachments and not self._agent.takes_files:
+            raise AgentError(
+                "no_attachments",
+                "This agent takes no pictures or files, so nothing was sent. Ask without them.",
+            )
+        self._files = await attachments.files([each.attachment_id for each in turn.attachments])
+        if self._agent.takes_files and memory.since_attachments < len(memory.history):
+            self._earlier_files = () if self._files else await attachments.files(memory.attachments)
+
     async def _news(self) -> list[str]:
         """Messages sent outside a reply since the agent was last told, oldest first."""
         recent = await self._parts.store.history(self._turn.conversation, None, _NEWS_WINDOW) or []
@@ -124,7 +161,13 @@ class Exchange:
         told = self._memory.told_through
         unseen = recent[ids.index(told) + 1 :] if told in ids else recent
         self._memory.told_through = ids[-1] if ids else None
-        return [message.text for message in unseen if message.reason not in (None, "continuation")]
+        # A prompt can quote a guest's run, and the agent knows what it said elsewhere.
+        return [
+            message.text
+            for message in unseen
+            if message.reason not in (None, "continuation")
+            and not (message.prompt or message.elsewhere)
+        ]
 
     async def _interruption(self) -> list[str]:
         heard = self._turn.heard
@@ -150,6 +193,10 @@ class Exchange:
 
     def _request(self) -> AgentRequest:
         turn, memory = self._turn, self._memory
+        history = list(memory.history)
+        if self._earlier_files:
+            place = -1 - memory.since_attachments
+            history[place] = structs.replace(history[place], files=self._earlier_files)
         return AgentRequest(
             turn_id=turn.turn_id,
             conversation=turn.conversation,
@@ -159,12 +206,14 @@ class Exchange:
             resets=memory.resets,
             guest=turn.guest,
             agent_id=turn.agent_id,
-            history=tuple(memory.history),
+            history=tuple(history),
             summary=memory.summary,
             notes=tuple(self._notes),
             timezone=turn.timezone,
             said_at=turn.accepted_at,
             reminders=self._reminders,
+            files=self._files,
+            steers=self._aside == "steer",
         )
 
     async def _ask(self, request: AgentRequest, resuming: bool) -> Text:
@@ -178,7 +227,7 @@ class Exchange:
         async with aclosing(reply):
             async for output in reply:
                 match output:
-                    case str():
+                    case str() | Activity() | File():
                         yield output
                     case Usage():
                         self._memory.count(output)
@@ -246,7 +295,8 @@ class Exchange:
             written = ""
             async with aclosing(self._ask(request, resuming)) as pieces:
                 async for piece in pieces:
-                    if len(written := written + piece) > self._parts.settings.max_reply_chars:
+                    written += piece if isinstance(piece, str) else ""
+                    if len(written) > self._parts.settings.max_reply_chars:
                         break
             if not (summary := "\n".join(split_reply(written))[:room]):
                 raise AgentError("agent_empty", "The agent wrote no summary, so nothing changed.")

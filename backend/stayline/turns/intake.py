@@ -1,24 +1,38 @@
 """Accepting input as turns, hearing it, and waiting for its end."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
 from stayline.access import Device
 from stayline.delivery.announcer import last_active
+from stayline.delivery.attachments import Attachments
 from stayline.delivery.posts import input_post
 from stayline.errors import Refusal
 from stayline.ids import new_id
 from stayline.parsing import check_text
 from stayline.protocol import OWNER, AudioStart, Limits, TurnFrame
 from stayline.routing import kind_of
-from stayline.speech.hearing import Hearing, Listener, Samples
+from stayline.speech.hearing import Doubtful, Hearing, Listener, Samples
 from stayline.store.base import Store
-from stayline.store.model import Notice, Post, Source, StoreUnavailable, Turn, TurnEnded, TurnState
+from stayline.store.model import (
+    Notice,
+    Record,
+    Source,
+    StoreUnavailable,
+    Turn,
+    TurnEnded,
+    TurnState,
+)
 from stayline.tasks import Tasks, wait_for
+from stayline.turns.commands import is_stop
+from stayline.turns.prompts import Prompts
 
 _RECHECK_SECONDS = 2
 _ORDER_POLL_SECONDS = 0.05
+# Marks a transcript that may not approve anything. It outlasts any prompt.
+_DOUBT = "doubt"
+_DOUBT_SECONDS = 24 * 3600
 
 # Speech as it was followed or decoded, or typed words.
 _Heard = Listener | Samples | str
@@ -28,9 +42,17 @@ Check = Callable[[Turn], Awaitable[None]]
 
 class Intake:
     def __init__(
-        self, store: Store, hearing: Hearing, limits: Limits, clock: Callable[[], float]
+        self,
+        store: Store,
+        hearing: Hearing,
+        prompts: Prompts,
+        attachments: Attachments,
+        limits: Limits,
+        clock: Callable[[], float],
     ) -> None:
         self._store = store
+        self._prompts = prompts
+        self._attachments = attachments
         self._hearing = hearing
         self._limits = limits
         self._clock = clock
@@ -61,6 +83,8 @@ class Intake:
             timezone=frame.timezone,
             voice=frame.voice,
             heard=frame.heard,
+            uploads=frame.attachments,
+            steer=frame.steer,
         )
         if isinstance(frame, AudioStart):
             turn.audio_format, turn.sample_rate = frame.format, frame.sample_rate
@@ -69,11 +93,30 @@ class Intake:
 
     async def accept_text(self, turn: Turn, text: str, check: Check) -> Turn:
         """Return the turn that its client_msg_id names, which may be an earlier one."""
-        check_text(text, self._limits.text_bytes)
-        if await self._store.first_unheard(turn.conversation) is None:
-            return await self._accept(turn, text, None, [input_post(turn, text)], check)
+        if text or not turn.uploads:
+            check_text(text, self._limits.text_bytes)
+        turn.early = is_stop(turn, text)
+        if turn.early or await self._store.first_unheard(turn.conversation) is None:
+            return await self._accept(turn, text, None, check)
         # Speech ahead of it is still being recognised. Stored as unheard, it is published next.
         return await self._accept_unheard(turn, text.encode(), text, check)
+
+    async def note_prompts(self, turn: Turn) -> None:
+        """Note what the turn may answer. While a secret is asked for it is refused, unstored."""
+        if turn.source != "hook":
+            prompts = await self._prompts.open_in(turn.conversation)
+            if any(prompt.secret for prompt in prompts):
+                raise Refusal(
+                    "secret_expected",
+                    "The agent is asking for a secret, so this was neither sent nor kept. "
+                    "Enter it on its card, skip it there, or type /stop.",
+                    409,
+                )
+            turn.open_prompts = [prompt.prompt_id for prompt in prompts]
+
+    async def is_doubtful(self, turn: Turn) -> bool:
+        """For a turn with `open_prompts`: whether the recogniser was unsure of its words."""
+        return await self._store.get(_DOUBT, turn.turn_id) is not None
 
     async def decode(self, turn: Turn, data: bytes) -> Samples:
         """A file is decoded before it is accepted, so that one that is no audio is refused."""
@@ -122,10 +165,24 @@ class Intake:
         await self._tasks.cancel()
 
     async def _accept(
-        self, turn: Turn, text: str | None, audio: bytes | None, posts: Sequence[Post], check: Check
+        self, turn: Turn, text: str | None, audio: bytes | None, check: Check
     ) -> Turn:
         by_owner = turn.identity == OWNER and turn.source in ("text", "audio")
         records = [last_active(turn.conversation)] if by_owner else []
+        try:
+            if not turn.early:
+                await self.note_prompts(turn)
+            turn.attachments, files = await self._attachments.take(
+                turn.identity, turn.uploads, turn.message_id
+            )
+        except Refusal:
+            # Sent again, it finds its uploads used up.
+            if earlier := await self._store.turn_for(turn.identity, turn.client_msg_id):
+                return earlier
+            raise
+        turn.uploads, turn.early = [], turn.early or turn.steer or bool(turn.open_prompts)
+        records += files
+        posts = [] if text is None else [input_post(turn, text)]
         await check(turn)
         accepted = await self._store.accept_turn(turn, text, audio, posts, records)
         # A revocation that came meanwhile may have looked for the sender's turns too early.
@@ -147,7 +204,7 @@ class Intake:
             hearing.add_done_callback(lambda _: audio.close())
         accepted = None
         try:
-            accepted = await self._accept(turn, None, data, [], check)
+            accepted = await self._accept(turn, None, data, check)
         finally:
             if accepted is None or accepted.turn_id != turn.turn_id:
                 hearing.cancel()
@@ -167,9 +224,18 @@ class Intake:
         if stored:
             await stored.wait()
         # Inputs appear in the order accepted, though a short one is recognised sooner.
-        while await self._store.first_unheard(turn.conversation) not in (None, turn.turn_id):
+        while (first := await self._store.first_unheard(turn.conversation)) not in (
+            None,
+            turn.turn_id,
+        ):
+            # After a crash nobody hears that one until its time comes, which may depend on this.
+            if turn.early and first and (state := await self._store.turn(first)):
+                await self.text_of(state)
             await asyncio.sleep(_ORDER_POLL_SECONDS)
-        posts = [input_post(turn, text)] if text else []
+        if isinstance(text, Doubtful) and turn.open_prompts:
+            await self._store.put(Record(_DOUBT, turn.turn_id, b"", self._clock() + _DOUBT_SECONDS))
+        text = str(text)
+        posts = [input_post(turn, text)] if text or turn.attachments else []
         return await self._store.record_transcript(turn.turn_id, text, posts)
 
     def _on_notice(self, notice: Notice) -> None:

@@ -28,6 +28,9 @@ class Memory(Standing, kw_only=True):
     summary: str = ""
     # The newest history entry that the agent has been told of.
     told_through: str | None = None
+    # The newest attachments, and how many messages of `history` follow the one that had them.
+    attachments: list[str] = []
+    since_attachments: int = 0
 
     @classmethod
     async def load(cls, store: Store, conversation: str) -> "Memory":
@@ -41,6 +44,7 @@ class Memory(Standing, kw_only=True):
         self.session_id = new_id()
         self.resets += 1
         self.history, self.summary, self.context_tokens = [], "", 0
+        self.attachments = []
 
     def count(self, usage: Usage) -> None:
         self.input_tokens += usage.input_tokens
@@ -50,6 +54,7 @@ class Memory(Standing, kw_only=True):
     def remember(self, messages: list[ChatMessage], max_chars: int) -> None:
         """Keep the newest messages that fit. One that is too long by itself is cut."""
         self.history += [ChatMessage(new.role, new.text[: max_chars // 2]) for new in messages]
+        self.since_attachments += len(messages)
         size = sum(len(message.text) for message in self.history)
         while size > max_chars:
             # An answer goes with its question.

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from stayline.agents.base import Agent
 from stayline.delivery.announcer import Announcer
+from stayline.delivery.attachments import Attachments
 from stayline.delivery.audio_urls import AudioUrls
 from stayline.delivery.push import Pusher
 from stayline.delivery.send_policy import SendPolicy
@@ -12,6 +13,7 @@ from stayline.settings import Settings
 from stayline.speech.speaker import Speaker
 from stayline.store.base import Store
 from stayline.turns.intake import Intake
+from stayline.turns.prompts import Prompts
 
 
 @dataclass(kw_only=True)
@@ -26,3 +28,5 @@ class TurnParts:
     announcer: Announcer
     policy: SendPolicy
     pusher: Pusher
+    prompts: Prompts
+    attachments: Attachments

@@ -168,6 +168,7 @@ class Recording:
                     size=self.size,
                     transcript=self._transcript,
                     conversation=self.turn.conversation,
+                    attachments=self.turn.uploads,
                 )
                 tail = bytes(self._data[max(self._saved_to - self._kept_from, 0) :])
                 await self._store.save_upload(*self._session, upload, tail)

@@ -3,11 +3,13 @@
 import asyncio
 import time
 from collections import deque
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field
 
 from msgspec import json, structs
 
+from stayline.agents.outlet import File
+from stayline.delivery.attachments import attach, caption
 from stayline.delivery.audio_urls import AudioUrls
 from stayline.delivery.posts import agent_post, history_only
 from stayline.ids import new_id
@@ -63,6 +65,14 @@ class _Message:
         return self.sent_at + gap - time.monotonic()
 
 
+def _whole(message: _Message, text: str) -> _Message:
+    splitter = ReplySplitter(first_clause=message.index == 0)
+    for piece in splitter.feed(text) + splitter.finish():
+        if not isinstance(piece, MessageEnd):
+            message.add(piece)
+    return message
+
+
 class ReplyWriter:
     """`feed` never waits for the store. After a crash it is fed the reply from its start again,
     and passes over what `progress` says was sent."""
@@ -94,17 +104,19 @@ class ReplyWriter:
     def feed(self, text: str) -> None:
         self._take(self._splitter.feed(text))
 
-    async def finish(self, *, cancelled: bool) -> Step:
+    async def finish(self, files: Sequence[File] = (), *, cancelled: bool) -> Step:
         """Save all but the last message. The step for that is returned, to end the turn with."""
         unfinished = self._open
         self._take(self._splitter.finish())
         self._recover_draft()
         self._finished = True
         await self.sender
+        if files and not self._whole:
+            self._whole.append(_whole(self._begin(len(self._progress.message_ids)), caption(files)))
         if not self._whole:
             return Step(progress=structs.replace(self._progress, draft=None))
         last = self._whole.pop()
-        step = self._publish(last, more_coming=False)
+        step = self._publish(last, files, more_coming=False)
         if cancelled and last is unfinished:
             # The user stopped it: the history keeps what they saw, and nothing more is played.
             step.live, step.posts = [], [history_only(step.posts[0])]
@@ -151,11 +163,7 @@ class ReplyWriter:
             return
         if self._whole and self._whole[0].length >= len(draft.text):
             return
-        message = self._begin(self._earlier_messages)
-        splitter = ReplySplitter(first_clause=message.index == 0)
-        for piece in splitter.feed(draft.text) + splitter.finish():
-            if not isinstance(piece, MessageEnd):
-                message.add(piece)
+        message = _whole(self._begin(self._earlier_messages), draft.text)
         self._whole = deque([message] if message.length else [])
 
     async def _send(self) -> None:
@@ -181,8 +189,9 @@ class ReplyWriter:
         self._progress.draft = Draft(message.message_id, text, segments)
         return Step(progress=self._progress, live=self._news(message, text, segments))
 
-    def _publish(self, message: _Message, *, more_coming: bool) -> Step:
+    def _publish(self, message: _Message, files: Sequence[File] = (), *, more_coming: bool) -> Step:
         text = message.text
+        attachments, records = attach(message.message_id, files)
         audio = self._urls.of(message.message_id, message.sentences, self._turn.voice)
         post = agent_post(
             message_id=message.message_id,
@@ -193,12 +202,14 @@ class ReplyWriter:
             audio=audio,
             reason="continuation" if message.index else None,
             more_coming=more_coming,
+            attachments=attachments,
         )
         self._progress.draft = None
         self._progress.message_ids.append(message.message_id)
         if self._progress.withheld:
-            return Step(progress=self._progress, posts=[history_only(post)])
-        return Step(progress=self._progress, live=self._news(message, text, audio[1]), posts=[post])
+            return Step(progress=self._progress, posts=[history_only(post)], records=records)
+        live = self._news(message, text, audio[1])
+        return Step(progress=self._progress, live=live, posts=[post], records=records)
 
     def _news(self, message: _Message, text: str, segments: list[Segment]) -> list[bytes]:
         names = {

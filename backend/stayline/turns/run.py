@@ -9,19 +9,22 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
 
-from msgspec import json, structs
+from msgspec import structs
 
 from stayline import metrics
-from stayline.agents.base import AgentError, AgentInterrupted
-from stayline.delivery.posts import input_message
+from stayline.agents.base import Activity, AgentError, AgentInterrupted
+from stayline.agents.outlet import File
+from stayline.delivery.posts import history_only, input_message, input_post
 from stayline.errors import Refusal
 from stayline.ids import new_id
-from stayline.protocol import ProcessingStatus, TurnComplete, TurnStatus
+from stayline.protocol import TurnComplete, TurnStatus
 from stayline.store.model import Claim, LeaseLost, Post, Progress, Step, StoreUnavailable, TurnState
+from stayline.turns.asides import find_aside, wait_out_questions
 from stayline.turns.exchange import Exchange, Text
 from stayline.turns.pace import HeadStart, Stopwatch
 from stayline.turns.parts import TurnParts
 from stayline.turns.reply import ReplyWriter
+from stayline.turns.status import Status
 
 log = logging.getLogger(__name__)
 
@@ -69,7 +72,8 @@ class TurnRun:
         self._progress = claim.state.progress
         self._text = claim.state.text
         self._exchange: Exchange | None = None
-        self._last_output = self._held_at = time.monotonic()
+        self._files: list[File] = []
+        self._held_at = time.monotonic()
         self._stopwatch = Stopwatch(self._turn.accepted_at, parts.clock)
         self._head_start = HeadStart(parts.speaker, self._turn.voice, self._stopwatch)
         self._stop_reason: str | None = None
@@ -102,9 +106,16 @@ class TurnRun:
                 await parts.store.release_turn(self.lease)
                 return
             outcome = _Outcome("cancelled") if work.cancelled() else work.result()
+            if outcome is None:
+                self._progress.in_line = True
+                await self._save(Step(progress=self._progress, into_line=True))
+                return
             if outcome.status == "cancelled" or outcome.error_code in _STOPPED_BY_US:
                 await self._abort()
-            await self._end(await writer.finish(cancelled=outcome.status == "cancelled"), outcome)
+            files, left_out = parts.attachments.fitting(self._files)
+            writer.feed(left_out)
+            last = await writer.finish(files, cancelled=outcome.status == "cancelled")
+            await self._end(last, outcome)
         except (LeaseLost, StoreUnavailable):
             raise
         except Exception:
@@ -121,16 +132,25 @@ class TurnRun:
             self._stop_reason = reason
             self._stopped.set_result(None)
 
-    async def _work(self, writer: ReplyWriter) -> _Outcome:
-        parts = self._parts
+    async def _work(self, writer: ReplyWriter) -> _Outcome | None:
+        """None if the turn is early, and has to wait after all."""
+        parts, turn, progress = self._parts, self._turn, self._progress
         if self._state.cancelled and not self._progress.asked:
             return _Outcome("cancelled")
         try:
             text = self._text = await _persistently(partial(parts.intake.text_of, self._state))
             self._stopwatch.reach("heard")
-            if not text:
+            if not (text or turn.attachments):
                 return _Outcome("no_speech")
-            exchange = await _persistently(partial(Exchange.prepare, parts, self._turn, text))
+            if not progress.asked and turn.early and not progress.in_line:
+                progress.aside = await _persistently(partial(find_aside, parts, turn, text))
+                if progress.aside is None:
+                    return None
+            elif not progress.asked:
+                await _persistently(partial(wait_out_questions, parts, turn))
+            exchange = await _persistently(
+                partial(Exchange.prepare, parts, turn, text, progress.aside)
+            )
             self._exchange, resuming = exchange, self._progress.asked
             if self._state.cancelled:
                 return _Outcome("cancelled")
@@ -162,14 +182,20 @@ class TurnRun:
     async def _listen(self, reply: Text, writer: ReplyWriter) -> None:
         settings = self._parts.settings
         room = settings.max_reply_chars
-        reporter = asyncio.create_task(self._report_waiting())
+        status = Status(self._parts, self._turn, self.lease)
+        reporter = asyncio.create_task(status.report())
         try:
             async with asyncio.timeout(settings.turn_timeout) as deadline, aclosing(reply):
                 async for output in reply:
-                    self._last_output = time.monotonic()
-                    self._stopwatch.reach("first_text")
-                    writer.feed(output[:room])
-                    room -= len(output)
+                    if isinstance(output, Activity):
+                        status.change(output, deadline)
+                    elif isinstance(output, File):
+                        self._files.append(output)
+                    else:
+                        status.wrote()
+                        self._stopwatch.reach("first_text")
+                        writer.feed(output[:room])
+                        room -= len(output)
                     if room < 0:
                         raise AgentError(
                             "reply_too_long",
@@ -186,23 +212,6 @@ class TurnRun:
             ) from None
         finally:
             reporter.cancel()
-
-    async def _report_waiting(self) -> None:
-        interval = self._parts.settings.status_interval
-        started = self._last_output = time.monotonic()
-        while True:
-            await asyncio.sleep(interval)
-            if time.monotonic() - self._last_output >= interval * 0.9:
-                status = ProcessingStatus(
-                    message="The agent is still working.",
-                    elapsed_seconds=round(time.monotonic() - started, 1),
-                    turn_id=self._turn.turn_id,
-                    conversation=self._turn.conversation,
-                )
-                with suppress(StoreUnavailable):
-                    # After a pause, the turn may have been ended elsewhere.
-                    if not await self._parts.store.renew_leases([self.lease]):
-                        await self._parts.store.broadcast(status.conversation, json.encode(status))
 
     def _on_sentence(self, sentence: str) -> None:
         self._stopwatch.reach("first_sentence")
@@ -222,9 +231,12 @@ class TurnRun:
         step.progress = structs.replace(
             step.progress, status=outcome.status, error=outcome.error, error_code=outcome.error_code
         )
-        if self._text:
+        if self._text is None and turn.attachments:
+            # Stopped before it was heard. Its files are stored, so they get their message.
+            step.posts.insert(0, history_only(input_post(turn, "")))
+        if self._text or turn.attachments:
             step.revised = structs.replace(
-                input_message(turn, self._text), status=outcome.status, error=outcome.error
+                input_message(turn, self._text or ""), status=outcome.status, error=outcome.error
             )
         if self._exchange and self._progress.asked:
             step.records += self._exchange.conclude(await self._reply_text(step))

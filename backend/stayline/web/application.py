@@ -7,11 +7,13 @@ from aiohttp import web
 
 from stayline.errors import Refusal
 from stayline.web import (
+    attachments,
     audio,
     conversations,
     devices,
     inbound,
     messages,
+    prompts,
     push,
     socket,
     status,
@@ -26,7 +28,10 @@ log = logging.getLogger(__name__)
 
 ROUTES = [
     route
-    for module in (messages, socket, audio, conversations, devices, inbound, push, status, voice)
+    for module in (
+        *(messages, socket, audio, conversations, devices, inbound),
+        *(attachments, prompts, push, status, voice),
+    )
     for route in module.routes
 ]
 

@@ -12,6 +12,7 @@ from aiohttp.http import HttpProcessingError
 from msgspec import Raw, ValidationError, convert, json
 
 from stayline.access import Device
+from stayline.agents.outlet import File
 from stayline.errors import Refusal
 from stayline.parsing import parse, wrong_field
 from stayline.store.model import Turn
@@ -103,9 +104,10 @@ class Call:
         body: T = parse_object(data, _decoder(shape), limits.json_depth)  # type: ignore[arg-type]
         return body
 
-    async def form(self, shape: type[T]) -> tuple[bytes, T]:
+    async def form(self, shape: type[T], largest: int | None = None) -> tuple[File, T]:
         """A multipart body's `file`, and its text fields."""
-        limit = self.services.limits.upload_bytes
+        limit = largest or self.services.limits.upload_bytes
+        name = mime_type = ""
         if (self.request.content_length or 0) > limit + 65536:
             raise _too_large(limit)
         parts: dict[str, bytearray] = {}
@@ -117,15 +119,21 @@ class Call:
                     if not isinstance(part, BodyPartReader) or len(parts) > 16:
                         break
                     data = parts[part.name or ""] = bytearray()
+                    if part.name == "file":
+                        name, mime_type = part.filename or "", part.headers.get("Content-Type", "")
                     while chunk := await part.read_chunk(65536):
                         data += chunk
+                        if largest and len(data) > largest:
+                            raise _too_large(largest)
                         share.hold(size := size + len(chunk))
             except _BAD_MULTIPART:
                 raise Refusal("bad_request", "The multipart body is damaged.") from None
         if "file" not in parts:
-            raise Refusal("bad_request", "Send multipart/form-data with the audio in `file`.")
+            raise Refusal("bad_request", "Send multipart/form-data with a part named `file`.")
         await self.check_still_signed_in()
-        file = bytes(parts.pop("file"))
+        # A header that is not UTF-8 comes as lone surrogates, which nothing can store.
+        name, mime_type = (text.encode(errors="replace").decode() for text in (name, mime_type))
+        file = File(name, mime_type, bytes(parts.pop("file")))
         fields = {
             name: value.decode(errors="replace")
             for name, value in parts.items()

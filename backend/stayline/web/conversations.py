@@ -80,6 +80,7 @@ async def delete(call: Call) -> web.Response:
     for message in await services.announcer.scheduled(key):
         await services.announcer.unschedule(message.message_id)
     await services.policy.override(key, None)
+    await services.agent.forget(key)
     if await services.announcer.active_conversation() == key:
         await store.put(last_active(MAIN))
     await _tell(call, [OWNER, *guests], key, "deleted")

@@ -69,6 +69,7 @@ class Me(Struct, kw_only=True):
     voice: bool
     voices: tuple[str, ...]
     languages: tuple[str, ...]
+    can_steer: bool
 
 
 @routes.add("POST", "/api/pair", Who.ANYONE)
@@ -112,6 +113,7 @@ async def me(call: Call) -> web.Response:
             voice=services.speaker.available,
             voices=services.speaker.voices,
             languages=services.hearing.languages,
+            can_steer=services.agent.can_steer,
         )
     )
     call.request.app[GATE].renew(call.request, response)

@@ -165,13 +165,15 @@ class Inputs:
             # It goes on as it began, unless the frame says otherwise.
             frame.client_msg_id = stored[0].client_msg_id
             frame.conversation = frame.conversation or stored[0].conversation
+            frame.attachments = frame.attachments or stored[0].attachments
         turn = await self._new_turn(frame)
         if earlier := await services.store.turn_for(turn.identity, turn.client_msg_id):
             self._answered = True
             self._link.send(Accepted(earlier.client_msg_id, earlier.turn_id, earlier.conversation))
             return
+        # Refused now, and not once all of it has been said.
+        await services.intake.note_prompts(turn)
         if turn.identity != OWNER:
-            # Refused now, and not once all of it has been said.
             await services.store.spend(turn.identity, 0)
         recording = self._recording = Recording(
             services.store, services.allowance, self._link, turn

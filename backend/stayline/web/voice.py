@@ -49,8 +49,8 @@ class ChatAnswer(Struct, kw_only=True):
 async def transcribe(call: Call) -> web.Response:
     hearing = call.services.hearing
     file, fields = await call.form(Transcribing)
-    samples = await hearing.decode(file, None, max_seconds=call.services.limits.audio_seconds)
-    return answer({"text": await hearing.transcribe(samples, fields.language)})
+    samples = await hearing.decode(file.data, None, max_seconds=call.services.limits.audio_seconds)
+    return answer({"text": str(await hearing.transcribe(samples, fields.language))})
 
 
 @routes.add("POST", "/voice/speak", Who.USER)
@@ -77,7 +77,8 @@ async def chat_audio(call: Call) -> web.Response:
     file, fields = await call.form(AudioChat)
     turn, intake = await _new_turn(call, "audio", fields), call.services.intake
     turn.language = fields.language
-    turn = await intake.accept_audio(turn, file, await intake.decode(turn, file), call.check_turn)
+    samples = await intake.decode(turn, file.data)
+    turn = await intake.accept_audio(turn, file.data, samples, call.check_turn)
     return await _chat_answer(call.services, turn)
 
 

@@ -183,9 +183,11 @@ class RedisStore(Store):
         records: Sequence[Record] = (),
         unless: tuple[str, str] | None = None,
         taking: tuple[str, str] | None = None,
+        revised: HistoryMessage | None = None,
     ) -> bool:
         contents = encoding.posts_argument(posts), encoding.records_argument(records)
-        return bool(await self.write("publish", contents, list(unless or ()), list(taking or ())))
+        conditions = list(unless or ()), list(taking or ())
+        return bool(await self.write("publish", contents, conditions, encoding.revision(revised)))
 
     async def broadcast(self, conversation: str, frame: bytes) -> None:
         await self.write("broadcast", conversation, frame)
@@ -283,13 +285,13 @@ class RedisStore(Store):
         await self.write("release_turn", lease.turn_id, lease.number)
 
     async def advance_turn(self, lease: Lease, step: model.Step) -> None:
-        progress, revised = step.progress, step.revised
+        progress = step.progress
         saved = await self.write(
             *("advance_turn", lease.turn_id, lease.number, json.encode(progress)),
             progress.draft.message_id if progress.draft else None,
             *(progress.status is not None, step.live),
             *(encoding.posts_argument(step.posts), encoding.records_argument(step.records)),
-            [revised.message_id, json.encode(revised)] if revised else [],
+            *(encoding.revision(step.revised), step.into_line),
         )
         if not saved:
             raise model.LeaseLost

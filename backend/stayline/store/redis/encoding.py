@@ -5,6 +5,7 @@ from typing import Any
 
 from msgspec import json
 
+from stayline.protocol import HistoryMessage
 from stayline.store.model import (
     Conversation,
     Post,
@@ -49,6 +50,10 @@ def _post(post: Post) -> Argument:
     )
 
 
+def revision(message: HistoryMessage | None) -> Argument:
+    return [message.message_id, json.encode(message)] if message else []
+
+
 def turn_name(identity: str, client_msg_id: str) -> bytes:
     return json.encode((identity, client_msg_id))
 
@@ -59,7 +64,7 @@ def turn_argument(
     return (
         *(turn.turn_id, turn.conversation, turn.identity),
         *(turn_name(turn.identity, turn.client_msg_id), json.encode(turn), json.encode(progress)),
-        *(maybe(text), maybe(audio)),
+        *(maybe(text), maybe(audio), turn.early and not progress.in_line),
     )
 
 

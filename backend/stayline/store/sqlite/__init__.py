@@ -176,8 +176,9 @@ class SqliteStore(Store):
         records: Sequence[Record] = (),
         unless: tuple[str, str] | None = None,
         taking: tuple[str, str] | None = None,
+        revised: HistoryMessage | None = None,
     ) -> bool:
-        publication = conversations.Publication(posts, records, unless, taking)
+        publication = conversations.Publication(posts, records, unless, taking, revised)
         return await self._db.write_merged(conversations.publish, publication)
 
     async def broadcast(self, conversation: str, frame: bytes) -> None:

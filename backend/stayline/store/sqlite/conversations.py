@@ -17,6 +17,7 @@ class Publication(Struct):
     records: Sequence[Record]
     unless: tuple[str, str] | None
     taking: tuple[str, str] | None
+    revised: HistoryMessage | None
 
 
 def publish(tx: Transaction, publications: list[Publication]) -> list[bool]:
@@ -30,6 +31,8 @@ def publish(tx: Transaction, publications: list[Publication]) -> list[bool]:
         if wanted:
             records.put_all(tx, publication.records)
             posts += publication.posts
+            if publication.revised:
+                revise(tx, publication.revised)
         results.append(wanted)
     add_posts(tx, posts)
     return results

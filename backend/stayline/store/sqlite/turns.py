@@ -61,13 +61,13 @@ def accept(
     if waiting >= tx.retention.waiting_turns:
         raise TooManyTurns(tx.retention.waiting_turns)
     quota.spend(tx, turn.identity, TURN_BYTES)
-    first = _first_unfinished(tx, turn.conversation) is None
+    ready = turn.early or _first_unfinished(tx, turn.conversation) is None
     tx.execute(
         """INSERT INTO turns
                (turn_id, conversation, identity, client_msg_id, claimable, turn, progress, text)
            VALUES (?, ?, ?, ?, ?, ?, ?, ?)""",
         (
-            *(turn.turn_id, turn.conversation, turn.identity, turn.client_msg_id, first),
+            *(turn.turn_id, turn.conversation, turn.identity, turn.client_msg_id, ready),
             *(json.encode(turn), json.encode(Progress()), text),
         ),
     )
@@ -77,7 +77,7 @@ def accept(
     records.put_all(tx, to_put)
     if turn.session_id is not None:
         _settle_session(tx, turn)
-    if first:
+    if ready:
         tx.notices.append(TurnReady())
     return turn
 
@@ -202,6 +202,12 @@ def advance(tx: Transaction, lease: Lease, step: Step) -> None:
         conversations.revise(tx, step.revised)
     if step.progress.status is not None:
         _end(tx, lease.turn_id, conversation)
+    elif step.into_line:
+        tx.execute(
+            "UPDATE turns SET leased = 0, claimable = cancelled OR position = ? WHERE turn_id = ?",
+            (_first_unfinished(tx, conversation), lease.turn_id),
+        )
+        tx.notices.append(TurnReady())
 
 
 def _published(tx: Transaction, post: Post) -> bool:

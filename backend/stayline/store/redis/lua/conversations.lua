@@ -55,12 +55,17 @@ local function set_member(key, identity, command)
   write(command, 'memberships:' .. identity, key)
 end
 
+local function revise(revision)
+  if revision[1] and read('HEXISTS', 'messages', revision[1]) == 1 then write('HSET', 'messages', unpack(revision)) end
+end
+
 function steps.publish()
   local posts, records, unless, taking = list(post_arg), list(record_arg), list(arg), list(arg)
   if unless[1] and get_record(unpack(unless)) then return 0 end
   if taking[1] and not take_record(unpack(taking)) then return 0 end
   put_records(records)
   for _, post in ipairs(posts) do add_post(post) end
+  revise(list(arg))
   return 1
 end
 

@@ -63,7 +63,7 @@ end
 local function turn_arg()
   return {
     id = arg(), conversation = arg(), identity = arg(), name = arg(), turn = arg(),
-    progress = arg(), text = list(arg)[1], audio = list(arg)[1],
+    progress = arg(), text = list(arg)[1], audio = list(arg)[1], early = number() == 1,
   }
 end
 
@@ -82,7 +82,7 @@ local function line_up(turn)
   write('ZADD', 'unfinished', position, turn.id)
   write('ZADD', 'unfinished:' .. turn.conversation, position, turn.id)
   write('HINCRBY', 'waiting', turn.identity, 1)
-  if read('ZCARD', 'unfinished:' .. turn.conversation) == 1 then offer(turn.id) end
+  if turn.early or read('ZCARD', 'unfinished:' .. turn.conversation) == 1 then offer(turn.id) end
 end
 
 local function set_draft(id, earlier, message_id)
@@ -251,7 +251,7 @@ end
 function steps.advance_turn()
   local id = arg()
   if not holds(id, arg()) then return 0 end
-  local turn = hash('turn:' .. id, 'conversation', 'identity', 'draft', 'shown')
+  local turn = hash('turn:' .. id, 'conversation', 'identity', 'draft', 'shown', 'cancelled')
   local progress, draft, ended, live = arg(), optional(), number() == 1, list(arg)
   -- A step whose outcome was unknown comes again, and its frames and records must not.
   local shown = redis.sha1hex(progress .. table.concat(live))
@@ -262,11 +262,13 @@ function steps.advance_turn()
   local posts, records = list(post_arg), list(record_arg)
   add_posts(turn.identity, posts)
   if not (repeated and posts[1]) then put_records(records) end
-  local revised = list(arg)
-  if revised[1] and read('HEXISTS', 'messages', revised[1]) == 1 then
-    write('HSET', 'messages', unpack(revised))
+  revise(list(arg))
+  if ended then
+    finish(id, turn)
+  elseif number() == 1 then
+    write('ZREM', 'leases', id)
+    if turn.cancelled or read('ZRANK', 'unfinished:' .. turn.conversation, id) == 0 then offer(id) end
   end
-  if ended then finish(id, turn) end
   return 1
 end
 

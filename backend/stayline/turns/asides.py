@@ -1,0 +1,120 @@
+"""Input that is about the work under way, and so does not wait behind it.
+
+A turn that may be one is accepted as `early`, and claimed at once. Once its words are known it is
+either an aside, or goes back into line.
+"""
+
+import asyncio
+from collections.abc import AsyncGenerator
+
+from stayline.agents.base import AgentError
+from stayline.agents.outlet import ALLOW_ONCE, Answer, Context
+from stayline.protocol import OWNER, Prompt
+from stayline.store.model import Aside, Turn, TurnState
+from stayline.turns import prompt_words
+from stayline.turns.commands import find_command, is_stop
+from stayline.turns.memory import Memory
+from stayline.turns.parts import TurnParts
+from stayline.turns.prompts import Settled
+
+_POLL_SECONDS = 0.05
+_QUESTION_POLL_SECONDS = 0.5
+
+
+async def find_aside(parts: TurnParts, turn: Turn, text: str) -> Aside | None:
+    if is_stop(turn, text):
+        return "stop"
+    ahead = await _ahead(parts, turn)
+    if _is_command(parts, turn, text):
+        return None
+    if not turn.attachments and (prompts := await _still_open(parts, turn)):
+        asks = any(prompt.kind == "question" and not prompt.secret for prompt in prompts)
+        if asks or (_approvals(turn, prompts) and prompt_words.is_about_approval(text)):
+            return "answer"
+    steerable = (
+        each.progress.asked
+        and each.turn.identity == turn.identity
+        and not _is_command(parts, each.turn, each.text or "")
+        for each in ahead
+    )
+    return "steer" if turn.steer and parts.agent.can_steer and ahead and all(steerable) else None
+
+
+async def wait_out_questions(parts: TurnParts, turn: Turn) -> None:
+    """An agent may take any message for the answer to its question, and this one is none."""
+    while any(each.kind == "question" for each in await parts.prompts.open_in(turn.conversation)):
+        await asyncio.sleep(_QUESTION_POLL_SECONDS)
+
+
+async def stop(parts: TurnParts, turn: Turn, *, resuming: bool) -> AsyncGenerator[str, None]:
+    ahead = {each.turn_id for each in await _turns_ahead(parts, turn)}
+    for cancelled in await parts.intake.cancel(lambda other: other.turn_id in ahead):
+        await parts.intake.ended(cancelled.turn_id)
+    resets = (await Memory.load(parts.store, turn.conversation)).resets
+    stopped = await parts.agent.stop(Context(turn.conversation, resets, turn.guest, turn.agent_id))
+    yield "Stopped." if ahead or stopped or resuming else "Nothing is running."
+
+
+async def answer(
+    parts: TurnParts, turn: Turn, text: str, *, resuming: bool
+) -> AsyncGenerator[str, None]:
+    """Says something only if the words settle nothing."""
+    prompts = await _still_open(parts, turn)
+    approvals = _approvals(turn, prompts)
+    questions = [each for each in prompts if each.kind == "question" and not each.secret]
+    decided = prompt_words.decision(approvals, text)
+    try:
+        if questions and not (decided and decided[1] == ALLOW_ONCE):
+            given = prompt_words.answer_to(questions[0], text)
+            if given.options or questions[0].takes_text:
+                await parts.prompts.answer(questions[0].prompt_id, given, turn.turn_id)
+            else:
+                yield prompt_words.listed(questions[0].options, "Please choose")
+        elif not approvals:
+            raise Settled
+        elif decided is None:
+            yield f"Nothing was decided. {prompt_words.how_to_decide(approvals[-1])}"
+        elif decided[1] == ALLOW_ONCE and await parts.intake.is_doubtful(turn):
+            yield f"I did not hear that clearly. {prompt_words.how_to_decide(decided[0])}"
+        else:
+            await parts.prompts.answer(decided[0].prompt_id, Answer(decided[1:]), turn.turn_id)
+    except Settled as settled:
+        # After a crash it is most likely this turn that settled it.
+        if not resuming:
+            raise AgentError(settled.code, settled.message) from None
+
+
+def _approvals(turn: Turn, prompts: list[Prompt]) -> list[Prompt]:
+    mine = turn.identity == OWNER and turn.source in ("text", "audio")
+    return [prompt for prompt in prompts if prompt.kind == "approval" and mine]
+
+
+def _is_command(parts: TurnParts, turn: Turn, text: str) -> bool:
+    triggers, spoken = parts.settings.reset_triggers, turn.source == "audio"
+    return find_command(text, triggers, spoken=spoken) is not None
+
+
+async def _still_open(parts: TurnParts, turn: Turn) -> list[Prompt]:
+    """Words answer only what had been asked when they were accepted."""
+    prompts = await parts.prompts.open_in(turn.conversation)
+    return [prompt for prompt in prompts if prompt.prompt_id in turn.open_prompts]
+
+
+async def _turns_ahead(parts: TurnParts, turn: Turn) -> list[Turn]:
+    unfinished = await parts.store.unfinished_turns(OWNER)
+    line = [each.turn for each in unfinished if each.turn.conversation == turn.conversation]
+    ids = [each.turn_id for each in line]
+    return line[: ids.index(turn.turn_id)] if turn.turn_id in ids else []
+
+
+async def _ahead(parts: TurnParts, turn: Turn) -> list[TurnState]:
+    """The unfinished turns before this one, once the early ones have had their say."""
+    while True:
+        states = [await parts.store.turn(each.turn_id) for each in await _turns_ahead(parts, turn)]
+        ahead = [state for state in states if state and state.progress.status is None]
+        if not any(
+            each.turn.early and not each.progress.in_line and each.progress.aside != "steer"
+            for each in ahead
+        ):
+            return ahead
+        await asyncio.sleep(_POLL_SECONDS)

@@ -1,0 +1,64 @@
+"""Tells a turn's audience what its agent is doing while it writes nothing."""
+
+import asyncio
+import time
+from contextlib import suppress
+
+from msgspec import json
+
+from stayline.agents.base import Activity
+from stayline.protocol import ProcessingStatus
+from stayline.store.model import Lease, StoreUnavailable, Turn
+from stayline.tasks import wait_for
+from stayline.turns.parts import TurnParts
+
+_LONGEST_TOOL_NAME = 60
+
+
+class Status:
+    def __init__(self, parts: TurnParts, turn: Turn, lease: Lease) -> None:
+        self._parts = parts
+        self._turn = turn
+        self._lease = lease
+        self._activity = Activity()
+        self._changed = asyncio.Event()
+        self._started = self._wrote_at = time.monotonic()
+        # What is left of the turn's time, while that stands still.
+        self._time_left: float | None = None
+
+    def wrote(self) -> None:
+        self._wrote_at = time.monotonic()
+
+    def change(self, activity: Activity, deadline: asyncio.Timeout) -> None:
+        now, ends_at = asyncio.get_running_loop().time(), deadline.when()
+        if activity.waiting and ends_at is not None:
+            self._time_left = ends_at - now
+            deadline.reschedule(None)
+        elif not activity.waiting and self._time_left is not None:
+            deadline.reschedule(now + self._time_left)
+            self._time_left = None
+        if activity != self._activity:
+            self._activity = activity
+            self._changed.set()
+
+    async def report(self) -> None:
+        store, interval = self._parts.store, self._parts.settings.status_interval
+        while True:
+            await wait_for(self._changed, interval)
+            if self._changed.is_set() or time.monotonic() - self._wrote_at >= interval * 0.9:
+                self._changed.clear()
+                with suppress(StoreUnavailable):
+                    # After a pause, the turn may have been ended elsewhere.
+                    if not await store.renew_leases([self._lease]):
+                        await store.broadcast(self._turn.conversation, json.encode(self._frame()))
+
+    def _frame(self) -> ProcessingStatus:
+        tool = (self._activity.tool or "")[:_LONGEST_TOOL_NAME]
+        doing = f"is using {tool}" if tool else "is still working"
+        return ProcessingStatus(
+            message=f"The agent {'is waiting for an answer' if self._activity.waiting else doing}.",
+            elapsed_seconds=round(time.monotonic() - self._started, 1),
+            turn_id=self._turn.turn_id,
+            conversation=self._turn.conversation,
+            tool=tool or None,
+        )

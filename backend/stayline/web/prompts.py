@@ -1,0 +1,37 @@
+"""The route that answers an approval or a question."""
+
+from aiohttp import web
+from msgspec import Struct
+
+from stayline.agents.outlet import Answer
+from stayline.errors import Refusal
+from stayline.ids import new_id
+from stayline.parsing import check_text
+from stayline.protocol import Id, Option
+from stayline.web.call import Call, Routes, Who
+
+routes = Routes()
+
+
+class Given(Struct):
+    option: Id | None = None
+    options: list[Id] = []
+    text: str = ""
+
+
+@routes.add("POST", "/api/prompts/{prompt_id:[0-9a-f]+}", Who.USER)
+async def answer_prompt(call: Call) -> web.Response:
+    given, services, identity = await call.body(Given), call.services, call.device.identity
+    prompt_id = call.request.match_info["prompt_id"]
+    message = await services.store.message(prompt_id)
+    # An approval is only ever shown where the owner alone can see it.
+    if not (
+        message and message.prompt and await services.store.may_see(identity, message.conversation)
+    ):
+        raise Refusal("not_found", "There is no such prompt.", 404)
+    if given.text:
+        check_text(given.text, services.limits.text_bytes)
+        await services.store.spend(identity, len(given.text.encode()))
+    chosen = tuple(Option(id, "") for id in (given.option, *given.options) if id)
+    await services.prompts.answer(prompt_id, Answer(chosen, given.text), new_id())
+    return web.Response(status=204)
