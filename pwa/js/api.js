@@ -2,6 +2,9 @@
 
 /** @import {HistoryPage, Me} from "./protocol.js" */
 
+// An upload may be slow, but not silent for this long.
+const STALLED = 30_000;
+
 /** Rejects with the server's message and `status`. @param {string} path @param {object} [body] */
 export async function request(path, body, method = body ? "POST" : "GET") {
   const response = await fetch(`/api/${path}`, {
@@ -25,5 +28,33 @@ export const whoAmI = () =>
 export const pathOf = (key) => `conversations/${encodeURIComponent(key)}`;
 
 /** @param {string} key @param {string} [before] @returns {Promise<HistoryPage>} */
-export const historyPage = (key, before = "") =>
-  request(`${pathOf(key)}/messages?${new URLSearchParams({ limit: "100", before })}`);
+export const historyPage = (key, before = "", limit = 100) =>
+  request(`${pathOf(key)}/messages?${new URLSearchParams({ limit: `${limit}`, before })}`);
+
+/**
+ * Not by `fetch`, which cannot tell a slow upload from a dead one. The status is 0 without an answer.
+ * @param {File} file @param {string} key @param {AbortSignal} signal
+ * @returns {Promise<{status: number, answer?: {attachment_id?: string, error?: {message: string}}}>}
+ */
+export const upload = (file, key, signal) =>
+  new Promise((resolve) => {
+    const call = new XMLHttpRequest();
+    const body = new FormData();
+    let timer = 0;
+    const wait = () => {
+      clearTimeout(timer);
+      timer = setTimeout(() => call.abort(), STALLED);
+    };
+    body.append("file", file);
+    call.open("POST", "/api/attachments");
+    call.setRequestHeader("Idempotency-Key", key);
+    call.responseType = "json";
+    call.upload.onprogress = wait;
+    call.onloadend = () => {
+      clearTimeout(timer);
+      resolve({ status: call.status, answer: call.response });
+    };
+    signal.onabort = () => call.abort();
+    call.send(body);
+    wait();
+  });

@@ -8,14 +8,21 @@ import { History } from "./history.js";
 import { Model } from "./model.js";
 import { Outbox } from "./outbox.js";
 import { Player } from "./player.js";
+import { Prompts, stateOf } from "./prompts.js";
 import { prepare } from "./recorder.js";
 import { Sender } from "./sender.js";
+import { settings } from "./settings.js";
 import { delay, perDevice } from "./storage.js";
 import { Talk } from "./talk.js";
+import { Tray } from "./tray.js";
 
 /** @import {Options} from "./client.js" */
+/** @import {Attached} from "./outbox.js" */
 /** @import {Frame, Greeting, Me, Message} from "./protocol.js" */
-/** @typedef {{onChange(): void, onNotice(text: string): void, onSignedOut(): void}} Events */
+/**
+ * @typedef {{onChange(): void, onNotice(text: string): void, onSignedOut(): void,
+ *   onSecretExpected(): void}} Events
+ */
 
 export class App {
   model = new Model();
@@ -41,6 +48,8 @@ export class App {
     this.me = me;
     this.conversations = new Conversations(this);
     this.history = new History(this);
+    this.prompts = new Prompts(this);
+    this.tray = new Tray(this, onNotice);
     this.client = new Client({
       ...tab,
       url: `${location.origin.replace("http", "ws")}/voice/stream`,
@@ -55,7 +64,10 @@ export class App {
       },
       onUnsaved: () => onNotice("This browser cannot save unsent messages. Keep the page open."),
     });
-    this.sender = new Sender(this.client, this.outbox, () => this.player.progress);
+    this.sender = new Sender(this.client, this.outbox, {
+      progress: () => this.player.progress,
+      steering: () => this.steering,
+    });
     this.player = new Player(audio, {
       onChange,
       onNotice,
@@ -64,6 +76,8 @@ export class App {
     });
     this.talk = new Talk(this.outbox, {
       onChange,
+      files: (conversation) => this.tray.files(conversation),
+      onKept: (item) => this.tray.handOver(item),
       onFailure: (message) => {
         this.handsFree.set(false);
         onNotice(message);
@@ -88,6 +102,10 @@ export class App {
     return this.client.state === "open";
   }
 
+  get steering() {
+    return settings.steer && Boolean(this.me.can_steer);
+  }
+
   async start() {
     const { outbox, conversations, history } = this;
     await Promise.all([outbox.load(), conversations.restore(), history.restore(this.conversation)]);
@@ -98,7 +116,15 @@ export class App {
   changed() {
     this.player.hold(this.talk.state !== "idle" && !this.handsFree.overhearing);
     // Later, so that it never sees a frame half handled.
-    queueMicrotask(() => this.handsFree.step());
+    queueMicrotask(() => {
+      this.prompts.watch();
+      // What is said from now on could be the secret.
+      if (this.talk.recording && this.prompts.wantsSecret) {
+        this.talk.interrupt();
+        this.talk.close();
+      }
+      this.handsFree.step();
+    });
     this.#events.onChange();
   }
 
@@ -131,14 +157,18 @@ export class App {
     this.changed();
   }
 
-  /** @param {string} text */
-  sendText(text) {
+  /** @param {string} text @param {Attached[]} [files] Instead of the tray's. */
+  sendText(text, files) {
+    const secret = this.prompts.wantsSecret;
+    if (secret && text !== "/stop") return this.#events.onSecretExpected();
     this.#markRead();
-    this.outbox.add({ kind: "text", conversation: this.conversation, text });
+    files ??= secret ? [] : this.tray.take();
+    this.outbox.add({ kind: "text", conversation: this.conversation, text, files });
   }
 
   startTalking() {
-    this.hush();
+    if (this.prompts.wantsSecret) return this.#events.onSecretExpected();
+    this.giveWay();
     this.handsFree.insist();
     this.listen();
   }
@@ -151,6 +181,19 @@ export class App {
   /** Silences the reply, and what is still to come of it. @param {string} [except] A turn. */
   hush(except) {
     this.player.stop(this.turns.map((turn) => turn.turn_id).filter((id) => id !== except));
+  }
+
+  /** The user speaks. After an answer or steering words, the reply goes on. @param {string} [except] A turn. */
+  giveWay(except) {
+    if (this.steering || this.prompts.openIn().length) this.player.skip();
+    else this.hush(except);
+  }
+
+  /** Queues a whole message, unless it is not for speaking. @param {Omit<Message, "role">} message */
+  speak(message) {
+    const prompt = this.thread.byId.get(message.message_id)?.prompt;
+    if (message.elsewhere || (prompt && stateOf(prompt) !== "open")) return;
+    this.player.offer(message, message.segments ?? [], true);
   }
 
   /** Silences the reply and cancels this conversation's turns. */
@@ -200,7 +243,8 @@ export class App {
     if (frame.type === "message_deleted") return;
     const item = this.outbox.find("client_msg_id" in frame ? frame.client_msg_id : undefined);
     const ours = item || ("turn_id" in frame && this.model.turns.get(frame.turn_id ?? "")?.ours);
-    this.model.receive(frame, item?.text);
+    this.model.receive(frame, item);
+    this.tray.receive(frame);
     this.sender.receive(frame);
     const here = "conversation" in frame && frame.conversation === this.conversation;
     const notice = this.#events.onNotice;
@@ -223,21 +267,22 @@ export class App {
       case "speech_ended":
         if (!item || item !== this.talk.item) break;
         // A short interruption by voice can end before any partial transcript.
-        if (this.player.playing) this.hush();
+        if (this.player.playing) this.giveWay();
         this.talk.close();
         break;
       case "final_transcript":
         // An interruption that was spoken while offline.
-        if (ours && this.handsFree.on && this.player.playing) this.hush(frame.turn_id);
+        if (ours && this.handsFree.on && this.player.playing) this.giveWay(frame.turn_id);
         break;
       case "speech_segment":
         if (here) this.player.offer(frame, [frame], false, frame.index);
         break;
       case "response_complete":
       case "server_message":
-        if (here) this.player.offer(frame, frame.segments, true);
+        if (frame.settles) this.player.drop(frame.settles.prompt_id);
+        else if (here) this.speak(frame);
         // A correction may point to entries that came as no event.
-        if (here && frame.reason === "correction") this.history.reload();
+        if (here && frame.reason === "correction" && !frame.settles) this.history.reload();
         this.#unseen.push(frame.message_id);
         this.#confirmSeen();
         this.conversations.refresh();
@@ -262,6 +307,8 @@ export class App {
         break;
       }
       case "error":
+        // The card may not have reached this page.
+        if (frame.code === "secret_expected") this.history.reload();
         // In a room, a guest's Stop only silences somebody else's turn.
         if (!frame.client_msg_id && frame.code !== "unknown_turn") notice(frame.message);
     }
@@ -275,7 +322,12 @@ export class App {
 
   /** @param {Greeting} frame */
   #greeted(frame) {
-    if (frame.type === "ready" || frame.missed) this.history.missed();
+    if (frame.type === "ready" || frame.missed) {
+      this.history.missed();
+      this.prompts.missed();
+    }
+    // For refusing a file while offline.
+    perDevice.set("limits", frame.limits);
     if (frame.type === "session_restored") {
       if (frame.missed) this.#events.onNotice("Messages arrived while you were away.");
       const item = this.outbox.find(frame.upload?.client_msg_id);

@@ -83,6 +83,7 @@ export class Conversations {
       for (const { turn_id } of lost) app.model.turns.delete(turn_id);
     }
     if (!this.find(this.current)) app.open(app.me.conversation);
+    app.prompts.search(this.list);
     app.changed();
   }
 }

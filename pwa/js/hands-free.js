@@ -28,7 +28,7 @@ export class HandsFree {
   /** The microphone is open during the reply, and nobody has spoken yet. */
   get overhearing() {
     const { state, item } = this.#app.talk;
-    return this.on && settings.bargeIn && state !== "ending" && !item?.text;
+    return this.on && this.#bargeIn && state !== "ending" && !item?.text;
   }
 
   /** @param {boolean} on */
@@ -60,7 +60,7 @@ export class HandsFree {
     const { talk, player } = app;
     const { item } = talk;
     const unsent = app.outbox.items.some((other) => other !== item && other.state === "waiting");
-    const wanted = !unsent && (settings.bargeIn || !(player.busy || app.turns.length));
+    const wanted = !unsent && !app.prompts.wantsSecret && (this.#bargeIn || this.#usersTurn);
     const now = Date.now();
     if (talk.state === "idle") {
       this.#insistUntil = 0;
@@ -69,7 +69,7 @@ export class HandsFree {
     }
     if (wanted) this.#lastWanted = now;
     if (!item || talk.state !== "listening") return;
-    if (item.text && player.busy && settings.bargeIn && player.playing) app.hush();
+    if (item.text && player.busy && settings.bargeIn && player.playing) app.giveWay();
     // With no server to hear words or their end, loudness has to do.
     if (!app.online && !talk.quiet) item.loud = true;
     if (item.text || item.loud) {
@@ -80,6 +80,18 @@ export class HandsFree {
       const starting = talk.quiet < 1 && now - this.#lastWanted < 3000;
       if (unsent || !(starting || now < this.#insistUntil)) talk.cancel();
     }
+  }
+
+  /** An approval speaks the very words that grant it, so the microphone must not hear it. */
+  get #bargeIn() {
+    return settings.bargeIn && !this.#app.prompts.openIn().some((prompt) => prompt.phrase);
+  }
+
+  /** A turn that is still open leaves room for an answer, or for steering once it is slow. */
+  get #usersTurn() {
+    const { player, turns, prompts, steering } = this.#app;
+    const invited = prompts.openIn().length || (steering && turns.some((turn) => turn.note));
+    return invited ? player.starved : !(player.busy || turns.length);
   }
 
   /** Silence is dropped only once a ping has shown that the server got it. @param {Item} item */

@@ -57,7 +57,9 @@ export class History {
         for (const message of page.messages) {
           if (message.client_msg_id) app.outbox.remove(message.client_msg_id);
           if (cutShort.includes(message.message_id)) {
-            app.player.offer(message, message.segments ?? [], true);
+            app.speak(message);
+          } else if (message.prompt && message.prompt.state !== "open") {
+            app.player.drop(message.message_id);
           }
         }
         this.save(conversation);

@@ -2,6 +2,7 @@ import { App } from "./app.js";
 import { startServiceWorker } from "./install.js";
 import { updateSettings } from "./settings.js";
 import { claimSession } from "./tab.js";
+import { pointToSecret } from "./views/card.js";
 import { controlsView } from "./views/controls.js";
 import { conversationsView } from "./views/conversations.js";
 import { bindDevices } from "./views/devices.js";
@@ -10,6 +11,7 @@ import { messagesView } from "./views/messages.js";
 import { showNotice } from "./views/notices.js";
 import { settingsView } from "./views/settings.js";
 import { askToSignIn, signIn } from "./views/sign-in.js";
+import { trayView } from "./views/tray.js";
 
 // A sign-in link opened in a running tab changes only the fragment.
 addEventListener("hashchange", () => location.reload());
@@ -19,6 +21,7 @@ let drawDue = false;
 const app = new App(me, await claimSession(), document.body.appendChild(new Audio()), {
   onChange: redraw,
   onNotice: showNotice,
+  onSecretExpected: pointToSecret,
   async onSignedOut() {
     app.handsFree.set(false);
     app.talk.interrupt();
@@ -27,7 +30,9 @@ const app = new App(me, await claimSession(), document.body.appendChild(new Audi
     location.reload();
   },
 });
-const views = [controlsView, messagesView, conversationsView, settingsView].map((v) => v(app));
+const views = [controlsView, trayView, conversationsView, messagesView, settingsView].map((v) =>
+  v(app),
+);
 bindDevices(app);
 for (const node of document.querySelectorAll("[data-owner]")) {
   node.toggleAttribute("hidden", me.role !== "owner");
@@ -60,7 +65,8 @@ function fitAboveKeyboard() {
   if (visualViewport?.scale !== 1) return;
   const { height, offsetTop } = visualViewport;
   byId("app").style.cssText = `--height:${height}px;--top:${offsetTop}px`;
-  byId("app").classList.toggle("keyboard", height < 480 && document.activeElement?.id === "text");
+  const typing = Boolean(document.activeElement?.matches("#text, .prompt input"));
+  byId("app").classList.toggle("keyboard", height < 480 && typing);
 }
 for (const type of ["resize", "scroll"]) visualViewport?.addEventListener(type, fitAboveKeyboard);
 addEventListener("focusout", fitAboveKeyboard);
@@ -69,6 +75,11 @@ await app.start();
 byId("app").hidden = false;
 startServiceWorker({
   safeToReload: () =>
-    app.talk.state === "idle" && app.outbox.saved && !app.player.busy && !app.handsFree.on,
+    app.talk.state === "idle" &&
+    app.outbox.saved &&
+    app.tray.empty &&
+    !app.prompts.wantsSecret &&
+    !app.player.busy &&
+    !app.handsFree.on,
   onOpen: ({ conversation, messageId }) => app.open(conversation, messageId),
 });

@@ -1,9 +1,10 @@
 // Each conversation's messages and the turns still open, built from frames and history. No DOM access.
 
-/** @import {Frame, HistoryPage, InTurn, Message, OpenTurn} from "./protocol.js" */
+/** @import {Frame, HistoryPage, InTurn, Message, OpenTurn, Prompt} from "./protocol.js" */
+/** @import {Attached} from "./outbox.js" */
 /**
- * @typedef {OpenTurn & {said?: string, ours?: boolean, note?: string, unconfirmed?: boolean}} Turn
- *   `said` stands in for the user's message until that arrives.
+ * @typedef {OpenTurn & {said?: string, files?: Attached[], ours?: boolean, note?: string,
+ *   unconfirmed?: boolean}} Turn `said` and `files` stand in for the user's message until that arrives.
  */
 
 export class Thread {
@@ -14,6 +15,8 @@ export class Thread {
   /** @type {Map<string, Message>} */
   byId = new Map();
   #historyFrom = 0;
+  /** Kept apart, as a copy or a page that shows them open may still be on its way. @type {Map<string, Prompt>} */
+  #settled = new Map();
 
   /** @param {Message} message */
   add(message) {
@@ -24,6 +27,14 @@ export class Thread {
       ({ ts }) => message.ts > this.#historyFrom || ts <= message.ts,
     );
     this.messages.splice(after + 1, 0, message);
+    this.#applySettled();
+  }
+
+  /** @param {Prompt} prompt */
+  settle(prompt) {
+    this.#settled.set(prompt.prompt_id, prompt);
+    const message = this.byId.get(prompt.prompt_id);
+    if (message) message.prompt = prompt;
   }
 
   /** Puts the device's copy before what has arrived since. @param {Message[]} messages */
@@ -75,6 +86,13 @@ export class Thread {
   #replace(messages) {
     this.messages = messages;
     this.byId = new Map(messages.map((message) => [message.message_id, message]));
+    this.#applySettled();
+  }
+
+  #applySettled() {
+    for (const [id, prompt] of this.#settled) {
+      if (this.byId.get(id)?.prompt?.state === "open") this.settle(prompt);
+    }
   }
 }
 
@@ -96,15 +114,15 @@ export class Model {
     return [...this.turns.values()].filter((turn) => turn.conversation === conversation);
   }
 
-  /** @param {Frame} frame @param {string} [said] The text of the outbox item that it names. */
-  receive(frame, said) {
+  /** @param {Frame} frame @param {{text?: string, files?: Attached[]}} [item] The outbox item that it names. */
+  receive(frame, { text: said, files } = {}) {
     switch (frame.type) {
       case "ready":
       case "session_restored":
         this.turns = new Map(
           frame.turns.map((turn) => {
-            const { said, ours } = this.turns.get(turn.turn_id) ?? {};
-            return [turn.turn_id, { said, ours, ...turn }];
+            const { said, files, ours } = this.turns.get(turn.turn_id) ?? {};
+            return [turn.turn_id, { said, files, ours, ...turn }];
           }),
         );
         break;
@@ -112,7 +130,13 @@ export class Model {
         if (this.thread(frame.conversation).question(frame.turn_id)) break;
         // The answer to a repeat may name a turn that ended long ago.
         const unconfirmed = !this.turns.has(frame.turn_id);
-        this.#update(frame, { said, ours: true, unconfirmed, client_msg_id: frame.client_msg_id });
+        this.#update(frame, {
+          said,
+          files,
+          ours: true,
+          unconfirmed,
+          client_msg_id: frame.client_msg_id,
+        });
         break;
       }
       case "pong":
@@ -126,12 +150,14 @@ export class Model {
         this.thread(conversation).add({ ...frame, role: "user" });
         // This can come before `accepted`.
         const ours = said !== undefined || this.turns.get(turn_id ?? "")?.ours;
-        if (turn_id) this.#update({ turn_id, conversation }, { said: undefined, ours });
+        if (turn_id)
+          this.#update({ turn_id, conversation }, { said: undefined, files: undefined, ours });
         break;
       }
       case "response_complete":
       case "server_message":
-        this.thread(frame.conversation).add({ ...frame, role: "assistant" });
+        if (frame.settles) this.thread(frame.conversation).settle(frame.settles);
+        else this.thread(frame.conversation).add({ ...frame, role: "assistant" });
         break;
       case "response_chunk":
         this.#update(frame, { message_id: frame.message_id, text: frame.accumulated, note: "" });

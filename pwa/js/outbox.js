@@ -13,6 +13,7 @@ import { newId, result, transact } from "./storage.js";
  * @property {number} bytes
  * @property {number} seconds
  * @property {object} [format] The fields of `audio_start` that describe the bytes.
+ * @property {Attached[]} [files]
  * @property {boolean} recording
  * @property {boolean} [auto] Hands-free.
  * @property {boolean} [loud] Hands-free, there was a sound while offline.
@@ -21,12 +22,28 @@ import { newId, result, transact } from "./storage.js";
  * @property {string} [error]
  * @typedef {Uint8Array<ArrayBuffer>} Bytes
  */
+/**
+ * @typedef {object} Attached
+ * @property {string} id
+ * @property {string} name
+ * @property {string} mime_type
+ * @property {number} size
+ * @property {Bytes} [bytes] Not a Blob, which Safari can lose from IndexedDB.
+ * @property {string} [url] Instead of the bytes, for a file of an earlier message.
+ * @property {string} [attachment_id] Once the server has it.
+ * @property {string} [key] The upload's idempotency key, if not `id`.
+ */
 
 // A recording that has not grown for this long has lost its page.
 const ABANDONED_AFTER = 1500;
 
 /** @param {string} id */
 const audioOf = (id) => IDBKeyRange.bound([id, 0], [id, Infinity]);
+/** Files share the audio's store, by their ids. Strings sort between numbers and arrays. @param {string} id */
+const filesOf = (id) => IDBKeyRange.bound([id, ""], [id, []]);
+
+/** An item is written often, and its files' bytes once. @param {Item} item */
+const withoutBytes = (item) => ({ ...item, files: item.files?.map(({ bytes, ...rest }) => rest) });
 
 /** Hands-free, an open microphone is not yet a message. @param {Item} item */
 export const worthKeeping = ({ auto, recording, text, loud }) =>
@@ -68,12 +85,15 @@ export class Outbox {
           if (!worthKeeping(item)) {
             outbox.delete(item.id);
             audio.delete(audioOf(item.id));
+            audio.delete(filesOf(item.id));
             continue;
           }
           Object.assign(item, { recording: false, state: "draft" });
         }
         /** @type {Bytes[]} */
         const chunks = await result(audio.getAll(audioOf(item.id)));
+        for (const file of item.files ?? [])
+          file.bytes = await result(audio.get([item.id, file.id]));
         if (this.#gone.has(item.id)) continue;
         // A write may have failed, so the chunks are the truth.
         item.bytes = chunks.reduce((sum, chunk) => sum + chunk.length, 0);
@@ -108,7 +128,7 @@ export class Outbox {
     };
     this.items.push(item);
     this.#audio.set(item.id, []);
-    this.update(item, {});
+    this.update(item, { files: item.files });
     return item;
   }
 
@@ -119,8 +139,10 @@ export class Outbox {
     Object.assign(item, changes, { updated: Date.now(), bytes: offset + (chunk?.length ?? 0) });
     if (chunk) this.#audio.get(item.id)?.push(chunk);
     this.#store(({ outbox, audio }) => {
-      outbox.put(item, item.id);
+      outbox.put(withoutBytes(item), item.id);
       if (chunk) audio.put(chunk, [item.id, offset]);
+      if (changes.files) audio.delete(filesOf(item.id));
+      for (const { id, bytes } of changes.files ?? []) if (bytes) audio.put(bytes, [item.id, id]);
     });
     this.#events.onChange();
   }
@@ -148,6 +170,7 @@ export class Outbox {
     this.#store(({ outbox, audio }) => {
       outbox.delete(id);
       audio.delete(audioOf(id));
+      audio.delete(filesOf(id));
     });
     this.#events.onChange();
   }

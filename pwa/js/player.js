@@ -5,7 +5,7 @@ import { settings } from "./settings.js";
 import { delay } from "./storage.js";
 import { hasOwnVoice, playAudio, primeOwnVoice, speakText } from "./voice.js";
 
-/** @import {Heard, Message, Segment} from "./protocol.js" */
+/** @import {Heard, Message, Prompt, Segment} from "./protocol.js" */
 /**
  * @typedef {object} Track
  * @property {string} id The message's id.
@@ -15,6 +15,7 @@ import { hasOwnVoice, playAudio, primeOwnVoice, speakText } from "./voice.js";
  * @property {string} [turn]
  * @property {Segment[]} segments May have holes until `whole`.
  * @property {boolean} whole
+ * @property {boolean} [asks] A prompt, which the rest of its turn waits for.
  * @property {number} [position] Set when the user asked for it: what was heard is then ignored.
  * @typedef {{isOnline(): boolean, onChange(): void, onNotice(text: string): void,
  *   onCut(conversation: string, heard: Heard): void}} Events
@@ -22,6 +23,7 @@ import { hasOwnVoice, playAudio, primeOwnVoice, speakText } from "./voice.js";
 
 const TRIES = 3;
 const STALLED_SECONDS = 20;
+const SKIP = "skip";
 
 export class Player {
   /** The message being spoken. @type {string | null} */
@@ -45,11 +47,18 @@ export class Player {
   constructor(audio, events) {
     this.#audio = audio;
     this.#events = events;
-    this.#tabs.onmessage = ({ data }) => this.silence(data);
+    this.#tabs.onmessage = ({ data }) => (data === SKIP ? this.#skip() : this.silence(data));
   }
 
   get busy() {
     return this.#queue.length > 0;
+  }
+
+  /** Nothing can be played until the agent goes on. */
+  get starved() {
+    const [first] = this.#queue;
+    if (!first) return true;
+    return !first.whole && !first.segments[first.heard ?? 0] && !this.#queue.some((t) => t.asks);
   }
 
   /** What would count as heard if the reply were cut now. @returns {Heard | undefined} */
@@ -78,15 +87,17 @@ export class Player {
 
   /**
    * Queues what is known of a message. Any part may be offered any number of times.
-   * @param {{message_id: string, conversation: string, turn_id?: string}} message
+   * @param {{message_id: string, conversation: string, turn_id?: string, prompt?: Prompt}} message
    * @param {Segment[]} segments
    * @param {boolean} whole
    */
-  offer({ message_id: id, turn_id: turn, conversation }, segments, whole, from = 0) {
+  offer({ message_id: id, turn_id: turn, conversation, prompt }, segments, whole, from = 0) {
+    // What follows an answer is wanted, also in a turn that was silenced.
+    if (prompt) this.#hushedTurns.clear();
     if (settings.muted || this.#hushedTurns.has(turn)) return void markHeard(id, ALL);
     let track = this.#queue.find((queued) => queued.id === id);
     if (!track) {
-      track = { id, turn, conversation, segments: [], whole };
+      track = { id, turn, conversation, segments: [], whole, asks: Boolean(prompt) };
       this.#queue.push(track);
       markHeard(id);
     }
@@ -106,6 +117,21 @@ export class Player {
   stop(turns = []) {
     this.#tabs.postMessage(turns);
     this.silence(turns);
+  }
+
+  /** Silences every tab, but not what the agent has yet to say. */
+  skip() {
+    this.#tabs.postMessage(SKIP);
+    this.#skip();
+  }
+
+  /** Stops or forgets one message. @param {string} id */
+  drop(id) {
+    markHeard(id, ALL);
+    if (this.#queue[0]?.id === id) this.#settle?.("stopped");
+    this.#queue = this.#queue.filter((track) => track.id !== id);
+    this.blocked &&= this.busy;
+    this.#run();
   }
 
   /** Keeps messages waiting while the user speaks. @param {boolean} held */
@@ -141,6 +167,18 @@ export class Player {
     this.#events.onChange();
   }
 
+  #skip() {
+    const growing = this.#queue.filter((track) => !track.whole);
+    this.#queue = this.#queue.filter((track) => track.whole);
+    for (const track of growing) {
+      if (track.heard !== undefined) track.heard = track.segments.length;
+      markHeard(track.id, track.segments.length);
+    }
+    this.silence();
+    this.#queue.push(...growing);
+    this.#run();
+  }
+
   async #run() {
     this.#again = true;
     if (this.#running) return;
@@ -164,7 +202,7 @@ export class Player {
     if (track.position === undefined && index !== ALL) track.heard = index;
     const segment = track.segments[index];
     if (!segment) {
-      if (!track.whole && index !== ALL) return false;
+      if (!track.whole && index !== ALL) return this.#promoteQuestion();
       this.#queue.shift();
       await markHeard(track.id, ALL);
       return true;
@@ -187,6 +225,13 @@ export class Player {
       await markHeard(track.id, ALL);
     }
     return true;
+  }
+
+  /** A reply that waits for an answer must not keep the question waiting. */
+  #promoteQuestion() {
+    const at = this.#queue.findIndex((track) => track.asks);
+    if (at > 0) this.#queue.unshift(...this.#queue.splice(at, 1));
+    return at > 0;
   }
 
   /** @param {string} id @param {string} text @param {string} [url] @returns {Promise<string>} */

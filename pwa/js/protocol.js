@@ -3,27 +3,35 @@
 /**
  * @typedef {{text: string, audio_url?: string}} Segment
  * @typedef {{text_bytes: number, frame_bytes: number, audio_seconds: number,
- *   frames_per_second: number, queue_ttl: number}} Limits
+ *   frames_per_second: number, queue_ttl: number, attachment_bytes: number,
+ *   attachments: number}} Limits
+ * @typedef {{attachment_id: string, url: string, mime_type: string, name: string,
+ *   size: number}} Attachment
+ * @typedef {{prompt_id: string, kind: string, state: string, expires_at: number, question: string,
+ *   options: {id: string, label: string, description?: string}[], command?: string,
+ *   phrase?: string, takes_text?: boolean, multiple?: boolean, secret?: boolean,
+ *   answer?: string}} Prompt
  * @typedef {{turn_id: string, conversation: string}} InTurn
  * @typedef {InTurn & {client_msg_id?: string, message_id?: string, text?: string,
  *   segments?: Segment[]}} OpenTurn
  * @typedef {{message_id: string, conversation: string, ts: number, turn_id?: string,
- *   client_msg_id?: string}} Stored
+ *   client_msg_id?: string, attachments?: Attachment[], prompt?: Prompt,
+ *   elsewhere?: boolean}} Stored
  * @typedef {Stored & {role: string, text: string, segments?: Segment[], status?: string,
  *   error?: string, identity?: string, unread?: boolean, repeated?: boolean}} Message
  * @typedef {{messages: Message[], has_more: boolean}} HistoryPage
  * @typedef {{message_id: string, segments: number}} Heard
  * @typedef {{identity: string, role: string, conversation: string, voices?: string[],
- *   languages?: string[]}} Me
+ *   languages?: string[], can_steer?: boolean}} Me
  * @typedef {{key: string, kind: string, title: string | null, unread: number, created_at: number,
- *   members: string[]}} Conversation
+ *   updated_at: number, members: string[]}} Conversation
  * @typedef {{device_id: string, name: string, role: string, identity: string, scope: string,
  *   created_at: number, current: boolean}} Device
  *
  * @typedef {Stored & {seq: number} & (
  *   {type: "user_message" | "final_transcript", text: string} |
  *   {type: "response_complete" | "server_message", text: string, segments: Segment[],
- *     more_coming: boolean, reason?: string} |
+ *     more_coming: boolean, reason?: string, settles?: Prompt} |
  *   {type: "message_deleted"} |
  *   {type: "turn_complete", turn_id: string, status: string, error?: string,
  *     withheld?: boolean})} QueuedEvent

@@ -3,6 +3,7 @@
 import { backoff } from "./client.js";
 import { settings } from "./settings.js";
 import { perDevice } from "./storage.js";
+import { Uploader } from "./uploader.js";
 
 /** @import {Client} from "./client.js" */
 /** @import {Item, Outbox} from "./outbox.js" */
@@ -13,11 +14,16 @@ const FRAME_BYTES = 64 * 1024;
 /** @param {Heard} [a] @param {Heard} [b] */
 const same = (a, b) => a?.message_id === b?.message_id && a?.segments === b?.segments;
 
+/** @param {Item} item */
+const attachmentsOf = ({ files }) =>
+  files?.length ? files.map((file) => file.attachment_id ?? "unsent") : undefined;
+
 export class Sender {
   #client;
   #outbox;
-  #progress;
-  /** What this socket is sending. @type {{item: Item, sent: number, ended: boolean} | null} */
+  #uploader;
+  #context;
+  /** What this socket is sending. @type {{item: Item, sent: number, ended: boolean, files?: string} | null} */
   #flight = null;
   /** How much of an upload the server holds. @type {{client_msg_id?: string, bytes: number} | undefined} */
   #resume;
@@ -25,10 +31,17 @@ export class Sender {
   #heard;
   #pause = 0;
   #refusals = 0;
+  /** Items whose files are being uploaded for the second time. @type {WeakSet<Item>} */
+  #uploadedAgain = new WeakSet();
 
-  /** @param {Client} client @param {Outbox} outbox @param {() => Heard | undefined} progress */
-  constructor(client, outbox, progress) {
-    this.#progress = progress;
+  /**
+   * @param {Client} client
+   * @param {Outbox} outbox
+   * @param {{progress(): Heard | undefined, steering(): boolean}} context
+   */
+  constructor(client, outbox, context) {
+    this.#context = context;
+    this.#uploader = new Uploader(outbox);
     this.#client = client;
     this.#outbox = outbox;
   }
@@ -70,18 +83,21 @@ export class Sender {
   /** Takes the next step, if there is one. Call it whenever the outbox changes. */
   pump() {
     const { state, limits } = this.#client;
+    this.#uploader.prune();
     if (state !== "open" || !limits || this.#pause) return;
     const flight = this.#flight;
     if (!flight) {
       const next = this.#outbox.items.find((item) => item.state === "waiting");
-      if (next) this.#begin(next, limits);
+      if (next && this.#uploader.ready(next, limits.attachment_bytes)) this.#begin(next, limits);
       return;
     }
     const { item } = flight;
     if (item.state !== "waiting" || !this.#outbox.find(item.id)) {
       if (!flight.ended) this.#client.send({ type: "cancel", upload_only: true });
       this.#flight = null;
-    } else if (item.recording && !flight.ended && !same(this.#heardBefore(item), this.#heard)) {
+    } else if (!flight.ended && this.#outdated(item, flight.files)) {
+      // The audio waits for a new file, or the turn could begin without it.
+      if (!this.#uploader.ready(item, limits.attachment_bytes)) return;
       // Only `audio_start` can say it, and the server may end the upload without warning.
       this.#resume = { client_msg_id: item.id, bytes: flight.sent };
       this.#flight = null;
@@ -102,9 +118,15 @@ export class Sender {
     this.#wait(2000 / limits.frames_per_second);
   }
 
+  /** Whether its first frame would now read otherwise. @param {Item} item @param {string} [files] */
+  #outdated(item, files) {
+    if (attachmentsOf(item)?.join() !== files) return true;
+    return item.recording && !same(this.#heardBefore(item), this.#heard);
+  }
+
   /** The reply that its words would interrupt, or else the last one cut. @param {Item} item */
   #heardBefore({ auto, recording, conversation }) {
-    const playing = auto && recording && settings.bargeIn ? this.#progress() : undefined;
+    const playing = auto && recording && settings.bargeIn ? this.#context.progress() : undefined;
     return playing ?? perDevice.get(`heard.${conversation}`) ?? undefined;
   }
 
@@ -113,6 +135,8 @@ export class Sender {
     this.#heard = this.#heardBefore(item);
     const turn = {
       heard: this.#heard,
+      attachments: attachmentsOf(item),
+      steer: this.#context.steering() || undefined,
       voice: settings.voice || undefined,
       client_msg_id: item.id,
       conversation: item.conversation,
@@ -137,7 +161,7 @@ export class Sender {
       return this.#outbox.update(item, { state: "failed", error });
     }
     this.#resume = undefined;
-    this.#flight = { item, sent: offset, ended: false };
+    this.#flight = { item, sent: offset, ended: false, files: turn.attachments?.join() };
     this.#client.send(frame);
     this.#wait(0);
   }
@@ -147,6 +171,14 @@ export class Sender {
     const item = this.#flight?.item;
     if (!item || item.id !== client_msg_id) return;
     this.#flight = null;
+    if (code === "unknown_attachment") {
+      this.#uploader.forget(item);
+      // If uploading again did not help, it is left to the user.
+      if (!this.#uploadedAgain.delete(item)) {
+        this.#uploadedAgain.add(item);
+        return this.#outbox.update(item, {});
+      }
+    }
     if (code === "bad_offset") this.#resume = { client_msg_id, bytes };
     else if (!retry) return this.#outbox.update(item, { state: "failed", error: message });
     this.#wait(backoff(this.#refusals++));

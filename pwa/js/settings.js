@@ -7,6 +7,7 @@ export const settings = {
   muted: false,
   cues: true,
   bargeIn: false,
+  steer: false,
   hideText: false,
 };
 

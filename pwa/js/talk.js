@@ -4,7 +4,11 @@ import { encoder } from "./encoder.js";
 import { worthKeeping } from "./outbox.js";
 import { CHUNKS_A_SECOND, record } from "./recorder.js";
 
-/** @import {Bytes, Item, Outbox} from "./outbox.js" */
+/** @import {Attached, Bytes, Item, Outbox} from "./outbox.js" */
+/**
+ * @typedef {{onChange(): void, onFailure(text: string): void, onKept(item: Item): void,
+ *   files(conversation: string): Attached[]}} Events
+ */
 
 // People let go of the button before their last word has ended.
 const TAIL = 300;
@@ -31,7 +35,7 @@ export class Talk {
   #outbox;
   #events;
 
-  /** @param {Outbox} outbox @param {{onChange(): void, onFailure(text: string): void}} events */
+  /** @param {Outbox} outbox @param {Events} events */
   constructor(outbox, events) {
     this.#outbox = outbox;
     this.#events = events;
@@ -55,7 +59,9 @@ export class Talk {
         () => this.item === item && this.#fail("The recording broke off. Try again."),
       );
       this.#flush = encoding.end;
-      const item = this.#outbox.add({ kind: "audio", conversation, auto, format: encoding.format });
+      const { format } = encoding;
+      const files = this.#events.files(conversation);
+      const item = this.#outbox.add({ kind: "audio", conversation, auto, format, files });
       let chunks = 0;
       write = (samples) => {
         item.seconds = ++chunks / CHUNKS_A_SECOND;
@@ -108,7 +114,7 @@ export class Talk {
 
   cancel() {
     if (this.item) this.#outbox.remove(this.item.id);
-    this.close();
+    this.#release();
   }
 
   /** Half a request is never sent unasked. While opening, this may only be the permission prompt. */
@@ -122,6 +128,13 @@ export class Talk {
 
   /** @param {Partial<Item>} [changes] */
   close(changes) {
+    const { item } = this;
+    this.#release(changes);
+    if (item) this.#events.onKept(item);
+  }
+
+  /** @param {Partial<Item>} [changes] */
+  #release(changes) {
     clearTimeout(this.#tail);
     this.#abort.abort();
     const { item } = this;

@@ -13,6 +13,7 @@ from playwright.async_api import async_playwright
 from tests.browser.phone import Phone
 from tests.support.audio import encode, say, silence
 from tests.support.proxy import Proxy
+from tests.support.working_agent import WorkingAgent
 
 FLAGS = [
     "--headless",
@@ -120,6 +121,11 @@ async def open_phone(devtools_url, microphone, serve):
 async def phone(open_phone, line):
     """The app on a server without a voice, which starts sooner."""
     return await open_phone(line)
+
+
+@pytest.fixture
+def agent():
+    return WorkingAgent()
 
 
 @pytest.fixture

@@ -114,6 +114,23 @@ class Tab:
     async def press(self, name):
         await self.page.get_by_role("button", name=name, exact=True).last.click()
 
+    async def choose(self, name):
+        """Press a card's button, which takes no tap until it has been still for a moment."""
+        await expect(self.page.get_by_role("button", name=name, exact=True)).to_be_enabled()
+        await self.press(name)
+
+    async def attach(self, name, data, type="text/plain"):
+        async with self.page.expect_file_chooser() as picker:
+            await self.press("Attach a file")
+        await (await picker.value).set_files({"name": name, "mimeType": type, "buffer": data})
+
+    async def tray_holds(self, *names):
+        await self.wait_for(
+            """(names) => String([...document.querySelectorAll("#tray li")].map(
+              (entry) => entry.querySelector("button")?.title)) == names""",
+            ",".join(f"Remove {name}" for name in names),
+        )
+
     async def switch_to(self, title):
         await self.press("Conversations")
         await self.page.locator("#conversations .name", has_text=title).click()

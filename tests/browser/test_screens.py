@@ -2,12 +2,18 @@
 
 import asyncio
 import os
+from functools import partial
 
 from axe_playwright_python.async_playwright import Axe
 from playwright.async_api import expect
 
+from stayline.agents.base import Activity
+from stayline.agents.outlet import File
 from tests.support.model_server import Status
+from tests.support.pictures import PNG
+from tests.support.working_agent import approval, asking, question
 
+FOLDER = os.environ.get("SCREENSHOTS")
 PLAN = """Here is a simple plan for **Saturday**:
 
 1. The market at nine
@@ -27,26 +33,27 @@ AUDIT = """async (runOnly) => (await axe.run({
   .map(({ id, nodes }) => [id, nodes.map((node) => node.html)])"""
 
 
+async def audit(page, violations, name):
+    if not await page.evaluate("'axe' in window"):
+        await page.evaluate(Axe().axe_script)
+    for scheme in ("light", "dark"):
+        await page.emulate_media(color_scheme=scheme)
+        await page.evaluate(SETTLE)
+        rules = ["color-contrast", "link-in-text-block"] if scheme == "dark" else None
+        if found := await page.evaluate(AUDIT, rules):
+            violations[name, scheme] = found
+        if FOLDER:
+            await page.evaluate(PHONE_FONT)
+            await page.screenshot(path=f"{FOLDER}/{name}-{scheme}.png")
+
+
 async def test_no_screen_has_a_serious_violation(open_phone, scripted, model):
-    folder = os.environ.get("SCREENSHOTS")
     phone = await open_phone(
-        scripted, speech="", script="holdAfter = 0", path="/", scale=2 if folder else 1
+        scripted, speech="", script="holdAfter = 0", path="/", scale=2 if FOLDER else 1
     )
     page, line = phone.page, phone.line
     violations = {}
-
-    async def look(name):
-        if not await page.evaluate("'axe' in window"):
-            await page.evaluate(Axe().axe_script)
-        for scheme in ("light", "dark"):
-            await page.emulate_media(color_scheme=scheme)
-            await page.evaluate(SETTLE)
-            rules = ["color-contrast", "link-in-text-block"] if scheme == "dark" else None
-            if found := await page.evaluate(AUDIT, rules):
-                violations[name, scheme] = found
-            if folder:
-                await page.evaluate(PHONE_FONT)
-                await page.screenshot(path=f"{folder}/{name}-{scheme}.png")
+    look = partial(audit, page, violations)
 
     await page.fill("#secret", "ABCD-EFGH")
     await phone.press("Sign in")
@@ -144,5 +151,50 @@ async def test_no_screen_has_a_serious_violation(open_phone, scripted, model):
     await look("room")
     await phone.press("Talk")
     await look("plain-http")
+
+    assert violations == {}
+
+
+async def test_nor_has_a_card_or_an_attachment(open_phone, serve, agent):
+    line = await serve(agent_object=agent, tts="none")
+    phone = await open_phone(line, scale=2 if FOLDER else 1)
+    page, violations = phone.page, {}
+
+    async def look(name):
+        await expect(page.locator(".choices [aria-disabled=true]")).to_have_count(0)
+        await audit(page, violations, name)
+
+    await phone.press("Mute")
+    await phone.attach("garden.png", PNG, "image/png")
+    await phone.attach("What to plant in a shady corner.txt", b"Ferns")
+    await phone.tray_holds("garden.png", "What to plant in a shady corner.txt")
+    await agent.say("And the hedge?", elsewhere="user")
+    await agent.ask(approval(conversation="work"))
+    await page.wait_for_selector("#waiting")
+    await look("tray")
+    drawn = asyncio.Event()
+    files = File("plan.png", "image/png", PNG), File("plants.pdf", "application/pdf", b"%PDF")
+    agent.script(Activity(tool="web_search"), drawn, "Here is a plan.", *files)
+    await phone.type("What would grow here?")
+    await phone.shows(".typing .note", "The agent is using web_search.")
+    await look("tool")
+    drawn.set()
+    await page.wait_for_selector(".assistant .picture")
+    await look("attachments")
+    await phone.press("plan.png")
+    await look("picture")
+    await phone.press("Close")
+
+    await agent.ask(approval("tar czf /backup/garden-plans.tgz ~/garden\u200b\nrm -r ~/garden/old"))
+    await page.wait_for_selector(".command")
+    await look("approval")
+    await phone.choose("Deny")
+    beds = question("Which beds?", "North", "South", multiple=True)
+    await agent.ask(asking(beds, question("The shop's password?", secret=True)))
+    await phone.choose("North")
+    await look("choices")
+    await phone.choose("Send choices")
+    await page.wait_for_selector("[type=password]")
+    await look("secret")
 
     assert violations == {}

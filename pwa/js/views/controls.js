@@ -23,6 +23,8 @@ const HINTS = {
   listening: "Listening. Tap to send",
   cancelling: "Release to cancel",
   thinking: "Thinking...",
+  asking: "Waiting for your answer",
+  secret: "Enter the secret on its card",
   speaking: "Speaking",
   reconnecting: "Reconnecting. You can still talk",
   offline: "Offline. What you say is sent later",
@@ -32,18 +34,24 @@ const HINTS = {
 /** Each conversation keeps its own draft. @param {App} app */
 function composerView(app) {
   const text = field("text");
+  /** Where the draft is kept. Nowhere while a secret is asked for, as it might be typed here. @type {string | null} */
   let key = "";
+  const keep = () => key && perDevice.set(key, text.value);
   /** @param {string} message */
   const send = (message) => {
     clearNotices();
     app.sendText(message);
   };
-  const submit = () => {
-    if (text.value.trim()) send(text.value.trim());
+  const submit = async () => {
+    const [before, refused] = [key, app.tray.refused];
+    if (app.tray.preparing) await app.tray.ready;
+    // Words about a file must not go without it, or to another conversation.
+    if (key !== before || app.tray.refused !== refused) return;
+    if (text.value.trim() || app.tray.files().length) send(text.value.trim());
     text.value = "";
-    perDevice.set(key, "");
+    keep();
   };
-  text.oninput = () => perDevice.set(key, text.value);
+  text.oninput = keep;
   text.onkeydown = (event) => {
     if (event.key !== "Enter" || event.shiftKey || event.isComposing) return;
     event.preventDefault();
@@ -54,9 +62,11 @@ function composerView(app) {
     idea.onclick = () => send(idea.textContent);
   }
   const draw = () => {
-    if (key === `draft.${app.conversation}`) return;
-    key = `draft.${app.conversation}`;
-    text.value = perDevice.get(key) ?? "";
+    const wanted = app.prompts.wantsSecret ? null : `draft.${app.conversation}`;
+    if (key === wanted) return;
+    key = wanted;
+    text.value = (key && perDevice.get(key)) ?? "";
+    text.placeholder = key ? "Type a message" : "Use the card above";
   };
   draw();
   return draw;
@@ -143,7 +153,9 @@ export function controlsView(app) {
     if (talk.state === "opening") return "opening";
     if (talk.state === "listening") return away ? "cancelling" : "listening";
     if (client.state === "offline" || client.state === "reconnecting") return client.state;
+    if (app.prompts.wantsSecret) return "secret";
     const sending = app.outbox.items.some((item) => item.state === "waiting");
+    if (app.prompts.openIn().length && !sending) return "asking";
     if (app.turns.length || sending || (player.busy && !player.blocked)) return "thinking";
     return isSecureContext ? "idle" : "insecure";
   }

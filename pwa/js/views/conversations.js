@@ -1,7 +1,8 @@
-// The title, the unread badge and the list of conversations.
+// The title, the unread badge, the list of conversations, and a prompt waiting in one of them.
 
 import { pathOf, request } from "../api.js";
 import { nameOf } from "../conversations.js";
+import { titleOf } from "./card.js";
 import { actionButton, byId, dialog, drawList, element, setText } from "./dom.js";
 import { ask, clearNotices } from "./notices.js";
 
@@ -67,12 +68,25 @@ export function conversationsView(app) {
     return { node, draw };
   }
 
+  function drawWaiting() {
+    const others = conversations.list.filter(({ key }) => key !== app.conversation);
+    const key = others.find(({ key }) => app.prompts.openIn(key).length)?.key;
+    const banner = byId("waiting");
+    banner.hidden = !key;
+    if (!key) return;
+    const what = titleOf(app.prompts.openIn(key)[0]);
+    setText(byId("waiting-open"), `${what} waiting in ${conversations.title(key)}`);
+    byId("waiting-open").onclick = () => open(key);
+  }
+
   return () => {
+    drawWaiting();
     const entries = conversations.list.map(({ key, kind, members, unread }) => {
       const current = key === app.conversation;
       const unsent = !current && app.outbox.items.some((item) => item.conversation === key);
       const about = [(owner || kind === "room") && KINDS[kind], ...members.map(nameOf)];
-      const note = [unsent && "Unsent message", ...about].filter(Boolean).join(" · ");
+      const asking = app.prompts.openIn(key).length > 0 && "Needs your answer";
+      const note = [asking, unsent && "Unsent message", ...about].filter(Boolean).join(" · ");
       return { key, title: conversations.title(key), note, unread: current ? 0 : unread, current };
     });
     setText(byId("title"), conversations.title());

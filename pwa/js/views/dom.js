@@ -1,10 +1,13 @@
 /** @type {Record<string, string>} */
 const ICONS = {
+  attach: "M20 11l-8 8a5 5 0 0 1-7-7l8-8a3.3 3.3 0 0 1 5 5l-8 8a1.6 1.6 0 0 1-2.4-2.4L15 7",
+  camera: "M3 8h4l2-3h6l2 3h4v11H3zM9 13a3 3 0 1 0 6 0 3 3 0 0 0-6 0",
   close: "M6 6l12 12M18 6L6 18",
   copy: "M9 9h11v11H9zM5 15H4V4h11v1",
   delete: "M4 7h16M9 7V4h6v3M6 7l1 13h10l1-13",
   done: "M5 13l4 4L19 7",
   down: "M12 5v14M6 13l6 6 6-6",
+  file: "M6 3h8l5 5v13H6zM14 3v5h5",
   headset: "M4 14v-2a8 8 0 0 1 16 0v2M4 14h4v6H4zM16 14h4v6h-4z",
   menu: "M4 7h16M4 12h16M4 17h10",
   mic: "M9 6a3 3 0 0 1 6 0v5a3 3 0 0 1-6 0zM5.5 11a6.5 6.5 0 0 0 13 0M12 18v3",

@@ -1,9 +1,12 @@
 // Draws the rows, touching only those that changed.
 
+import { cardView } from "./card.js";
 import { actionButton, byId, drawList, element, setText } from "./dom.js";
+import { fileView, retryPictures } from "./files.js";
 import { markdown } from "./markdown.js";
 import { showNotice } from "./notices.js";
 import { rows } from "./rows.js";
+import { noteJump } from "./steady.js";
 
 /** @import {App} from "../app.js" */
 /** @import {Row} from "./rows.js" */
@@ -14,12 +17,18 @@ function rowView() {
   const text = element("div", "text");
   const note = element("span", "note");
   const meta = element("div", "meta", note);
-  const node = element("div", "", text, meta);
+  const files = element("div", "files");
+  const card = element("div", "");
+  const node = element("div", "", text, card, files, meta);
   text.dir = "auto";
   /** @type {Row | undefined} */
   let shown;
   /** @param {Row} [row] */
   const labels = (row) => Object.keys(row?.actions ?? {});
+  /** @param {Row} [row] */
+  const sources = (row) => row?.files?.map((file) => file.url ?? file.name).join("\n") ?? "";
+  /** @param {Row} [row] */
+  const outcome = (row) => row?.card && `${row.card.state} ${row.card.answer}`;
   /** @param {Row} row */
   function draw(row) {
     if (row.state !== shown?.state) {
@@ -30,6 +39,9 @@ function rowView() {
     if (row.text !== shown?.text) {
       text.replaceChildren(...(row.role === "assistant" ? markdown(row.text) : [row.text]));
     }
+    text.hidden = !row.text && row.role !== "typing";
+    if (sources(row) !== sources(shown)) files.replaceChildren(...(row.files ?? []).map(fileView));
+    if (row.card && outcome(row) !== outcome(shown)) card.replaceChildren(cardView(row.card));
     setText(note, row.note ?? "");
     if (labels(row).join() !== labels(shown).join()) {
       const buttons = labels(row).map((name) =>
@@ -52,9 +64,12 @@ export function messagesView(app) {
   let lastTop = 0;
   let lastHeight = 0;
   let conversation = "";
+  let online = false;
   const follow = () => {
     if (following) {
+      const from = scroller.scrollTop;
       scroller.scrollTop = scroller.scrollHeight;
+      if (scroller.scrollTop !== from) noteJump();
       // Its event comes a frame later, and the user may have scrolled back by then.
       lastTop = scroller.scrollTop;
     }
@@ -68,10 +83,12 @@ export function messagesView(app) {
     lastTop = scrollTop;
     byId("latest").hidden = following;
   };
-  new ResizeObserver(() => {
+  const resizing = new ResizeObserver(() => {
     lastHeight = scroller.clientHeight;
     follow();
-  }).observe(scroller);
+  });
+  // A card grows by itself when it shows an error.
+  for (const node of [scroller, list]) resizing.observe(node);
   byId("older").onclick = () => app.history.loadOlder().catch(({ message }) => showNotice(message));
   byId("latest").onclick = () => {
     following = true;
@@ -82,6 +99,8 @@ export function messagesView(app) {
     const wanted = new Map(rows(app).map((row) => [row.key, row]));
     following ||= conversation !== app.conversation;
     conversation = app.conversation;
+    if (app.online && !online) retryPictures();
+    online = app.online;
     // The first row in view keeps its place, whatever changes above it.
     const top = scroller.getBoundingClientRect().top;
     const inView = (/** @type {Element} */ node) => node.getBoundingClientRect().bottom > top;

@@ -2,6 +2,8 @@
 
 import { nameOf } from "../conversations.js";
 import { worthKeeping } from "../outbox.js";
+import { stateOf } from "../prompts.js";
+import { nextUpload } from "../uploader.js";
 import { hasOwnVoice } from "../voice.js";
 import { element, setIcon } from "./dom.js";
 
@@ -9,6 +11,8 @@ import { element, setIcon } from "./dom.js";
 /** @import {Turn} from "../model.js" */
 /** @import {Item} from "../outbox.js" */
 /** @import {Message} from "../protocol.js" */
+/** @import {Card} from "./card.js" */
+/** @import {Shown} from "./files.js" */
 /**
  * @typedef {object} Row
  * @property {string} key The same while a message goes from outbox or stream to history.
@@ -16,6 +20,8 @@ import { element, setIcon } from "./dom.js";
  * @property {string} text
  * @property {string} state
  * @property {string} [note]
+ * @property {Shown[]} [files]
+ * @property {Card} [card]
  * @property {Record<string, (button: HTMLElement) => void>} [actions] By label.
  */
 
@@ -49,10 +55,17 @@ async function copy(text, button) {
 /** @param {App} app @param {Message} message @returns {Row} */
 function messageRow(app, message) {
   const { message_id, role, text, status = "", identity = app.me.identity } = message;
-  const time = when(message.ts);
+  const { prompt, elsewhere, attachments: files = [] } = message;
+  const time = `${elsewhere ? "In another app · " : ""}${when(message.ts)}`;
   /** @type {Row["actions"]} */
-  const actions = { Copy: (button) => copy(text, button) };
-  const row = { key: message_id, role, text, state: "sent", note: time, actions };
+  const actions = text ? { Copy: (button) => copy(text, button) } : {};
+  /** @type {Row} */
+  const row = { key: message_id, role, text, files, state: "sent", note: time, actions };
+  if (prompt) {
+    /** @type {Card["send"]} */
+    const send = (answer) => app.prompts.answer(message.conversation, prompt, answer);
+    Object.assign(row, { text: "", card: { ...prompt, state: stateOf(prompt), send } });
+  }
   if (role === "assistant") {
     if (message.unread) Object.assign(row, { state: "unread", note: `New · ${time}` });
     if (app.player.playing === message_id)
@@ -65,26 +78,30 @@ function messageRow(app, message) {
     Object.assign(row, { role: "other", note: `${nameOf(identity)} · ${time}` });
   } else {
     if (message.client_msg_id) row.key = `input:${message.client_msg_id}`;
-    row.note = `Sent · ${time}`;
+    if (!elsewhere) row.note = `Sent · ${time}`;
   }
   if (!ENDINGS[status] || row.role === "other") return row;
   if (role === "user" && status !== "cancelled" && !message.repeated) {
     actions["Ask again"] = () => {
       // A double tap can come before the button has gone.
       if (message.repeated) return;
-      message.repeated = true;
-      app.sendText(text);
+      message.repeated = !app.prompts.wantsSecret;
+      app.sendText(
+        text,
+        files.map((file) => ({ ...file, id: file.attachment_id })),
+      );
     };
   }
   return { ...row, state: status, note: message.error ?? ENDINGS[status] };
 }
 
 /** @param {App} app @param {Turn} turn @returns {Row[]} */
-function turnRows({ thread }, { turn_id, client_msg_id, said, message_id, text }) {
+function turnRows({ thread }, { turn_id, client_msg_id, said, files, message_id, text }) {
   const rows = [];
   if (said !== undefined && !thread.question(turn_id)) {
     const key = `input:${client_msg_id}`;
-    rows.push({ key, role: "user", text: said || SPOKEN, state: "sent", note: "Sent" });
+    const words = said || (files?.length ? "" : SPOKEN);
+    rows.push({ key, role: "user", text: words, files, state: "sent", note: "Sent" });
   }
   if (message_id && text && !thread.byId.has(message_id)) {
     rows.push({ key: message_id, role: "assistant", text, state: "streaming" });
@@ -93,13 +110,21 @@ function turnRows({ thread }, { turn_id, client_msg_id, said, message_id, text }
 }
 
 /** @param {App} app @param {Item} item @returns {Row} */
-function outboxRow({ outbox, conversation, conversations }, item) {
+function outboxRow({ outbox, conversation, conversations, online }, item) {
   const seconds = Math.ceil(item.seconds);
-  const text = item.text || `${SPOKEN}, ${seconds} s`;
-  const row = { key: `input:${item.id}`, role: "user", text, state: item.state };
+  const text = item.text || (item.kind === "audio" ? `${SPOKEN}, ${seconds} s` : "");
+  // While it is being recorded, they are still in the tray.
+  const files = item.recording ? [] : item.files;
+  const Discard = () => outbox.remove(item.id);
+  const row = { key: `input:${item.id}`, role: "user", text, files, state: item.state };
   if (item.recording) return { ...row, state: "recording", note: item.error ?? "Listening" };
-  if (item.state === "waiting")
-    return { ...row, note: ["Waiting to send", item.error].filter(Boolean).join(". ") };
+  if (item.state === "waiting") {
+    const uploading = nextUpload(item);
+    const doing = uploading && online ? "Uploading" : "Waiting to send";
+    // A large file holds up all that comes after it.
+    const actions = uploading && { Discard };
+    return { ...row, note: [doing, item.error].filter(Boolean).join(". "), actions };
+  }
   const draft = item.state === "draft";
   const where =
     item.conversation === conversation ? "" : `For ${conversations.title(item.conversation)} · `;
@@ -110,7 +135,7 @@ function outboxRow({ outbox, conversation, conversations }, item) {
       ...(item.text && { Copy: (button) => copy(text, button) }),
       [draft ? "Send recording" : "Retry"]: () =>
         outbox.update(item, { state: "waiting", error: undefined }),
-      Discard: () => outbox.remove(item.id),
+      Discard,
     },
   };
 }
@@ -123,14 +148,15 @@ export function rows(app) {
   /** @param {Item} item */
   const here = ({ conversation: key, state }) =>
     key === app.conversation || (state !== "waiting" && !conversations.find(key));
-  const note = turns[0]?.note;
+  const note = turns.find((turn) => turn.note)?.note;
+  const working = turns.length && !app.prompts.openIn().length;
   return [
     ...(unknown
       ? [{ key: "", role: "system", text: "The history needs a connection.", state: "" }]
       : []),
     ...thread.messages.map((message) => messageRow(app, message)),
     ...turns.flatMap((turn) => turnRows(app, turn)),
-    ...(turns.length ? [{ key: "typing", role: "typing", text: "", state: "thinking", note }] : []),
+    ...(working ? [{ key: "typing", role: "typing", text: "", state: "thinking", note }] : []),
     ...app.outbox.items
       .filter((item) => here(item) && worthKeeping(item))
       .map((item) => outboxRow(app, item)),

@@ -45,6 +45,7 @@ export function settingsView(app) {
   addOptions("voice", voices, (name) => name.replace(/(.+)-(\w+)Neural$/, "$2 ($1)"));
   addOptions("speed", ["0.75", "1", "1.25", "1.5", "2"], (speed) => `${speed}×`);
   addOptions("language", sorted, language);
+  byId("steering").hidden = !app.me.can_steer;
   // The server may have been started with other models since these were chosen.
   if (!voices.includes(settings.voice)) updateSettings({ voice: "" });
   if (!languages.includes(settings.language)) updateSettings({ language: "" });
