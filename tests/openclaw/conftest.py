@@ -10,6 +10,8 @@ import pytest
 
 from stayline.agents.base import AgentRequest
 from stayline.agents.factory import make_agent
+from stayline.agents.openclaw.connection import Connection
+from stayline.agents.openclaw.link import ADMIN, SCOPES
 from stayline.settings import Settings
 from stayline.store import open_store
 from tests.openclaw.real_gateway import RealGateway
@@ -85,6 +87,25 @@ def flags(gateway):
         "agent_token": GATEWAY_TOKEN,
         "guest_agent": "guest",
     }
+
+
+@pytest.fixture
+async def other_client(gateway):
+    """Calls a method of the gateway's as another of its clients."""
+    url = f"ws://127.0.0.1:{gateway.port}"
+    connection = Connection(url, GATEWAY_TOKEN, bytes(32), (*SCOPES, ADMIN))
+
+    async def call(method, **params):
+        return await (await connection.link()).call(method, params, object)
+
+    yield call
+    await connection.close()
+
+
+@pytest.fixture
+def workspace(gateway, tmp_path):
+    """Where the owner's agent keeps its files."""
+    return gateway.folder / "main" if INSTALLATION else tmp_path
 
 
 @pytest.fixture

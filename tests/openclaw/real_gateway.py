@@ -18,7 +18,8 @@ _START_SECONDS = 150
 
 
 class RealGateway:
-    def __init__(self, installation, folder):
+    def __init__(self, installation, folder, *, approves=True):
+        self._approves = approves
         self.folder = Path(folder)
         self.port = free_port()
         self.model_port = free_port()
@@ -75,6 +76,7 @@ class RealGateway:
         path = self.folder / agent / name
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text)
+        return path
 
     def command(self, *arguments):
         done = subprocess.run(
@@ -97,6 +99,7 @@ class RealGateway:
                 {
                     "id": "model",
                     "name": "model",
+                    "input": ["text", "image"],
                     "contextWindow": 200_000,
                     "maxTokens": 4096,
                     "compat": {"supportsUsageInStreaming": True},
@@ -109,6 +112,7 @@ class RealGateway:
                 "bind": "loopback",
                 "port": self.port,
                 "auth": {"mode": "token", "token": GATEWAY_TOKEN},
+                "nodes": {"pairing": {"autoApproveLocal": self._approves}},
                 "controlUi": {"enabled": False},
                 "http": {"endpoints": {"chatCompletions": {"enabled": True}}},
             },
@@ -132,7 +136,7 @@ class RealGateway:
                 "defaults": {
                     "model": {"primary": "scripted/model"},
                     "skipBootstrap": True,
-                    "heartbeat": {"every": "0m"},
+                    "heartbeat": {"every": "12h"},
                     "systemAgent": {"agentId": "main"},
                 },
                 "entries": {

@@ -131,17 +131,17 @@ async def test_a_dropped_link_loses_nothing(connect, proxy, model, turn, ends_me
 @pytest.mark.parametrize("lost", ["up", "down"])
 async def test_a_send_on_a_dead_link_runs_once(connect, proxy, model, turn, lost):
     agent = await connect(via=proxy.url)
-    await agent.check()
+    await text_of(agent.reply(turn("The first turn of a session reads its transcript first.")))
     link = proxy.stall([lost])
     model.script("Once.")
     reply = asyncio.create_task(text_of(agent.reply(turn())))
     if lost == "down":
-        await model.wait_for_requests(1)
+        await model.wait_for_requests(2)
     else:
         await asyncio.sleep(0)
     link.client.transport.abort()
     assert await reply == "Once."
-    assert len(model.requests) == 1
+    assert len(model.requests) == 2
 
 
 @pytest.mark.parametrize("slow_preamble", [False, True])
@@ -156,7 +156,7 @@ async def test_a_run_with_tools_reads_the_same_live_and_resumed(
     heard = await anext(live)
     look.set()
     while "Found" not in heard:
-        heard += await anext(live)
+        heard += output if isinstance(output := await anext(live), str) else ""
     midway = (await connect()).resume(request)
     assert await anext(midway) == heard == "Let me look.\n\nFound"
     go_on.set()

@@ -7,9 +7,16 @@ from types import SimpleNamespace
 import pytest
 
 from stayline.agents.base import AgentError, AgentInterrupted
+from stayline.agents.openclaw import gateway as gateway_agent
 from stayline.agents.openclaw import run
+from stayline.agents.openclaw.frames import Row
+from stayline.agents.openclaw.link import BASIC_SCOPES
 from stayline.agents.openclaw.reply_text import ReplyText
+from stayline.doctor import Doctor
 from stayline.errors import SetupError
+from tests.openclaw.work import WHERE, eventually, fence, texts_through
+from tests.support.gateway_model import use_tool
+from tests.turns.test_prompts import answer, next_prompt
 
 
 @pytest.fixture
@@ -93,3 +100,78 @@ async def test_bad_settings_stop_the_start(connect, settings, cure):
 )
 def test_a_rewritten_reply_goes_on_from_the_changed_sentence(versions, spoken):
     assert "".join(map(ReplyText().advance, versions)) == spoken
+
+
+async def test_a_narrow_pairing_works_and_the_doctor_says_how_to_widen_it(
+    serve, flags, gateway, monkeypatch
+):
+    monkeypatch.setattr(gateway_agent, "_WIDEN_SECONDS", 0.05)
+    gateway.granted = BASIC_SCOPES
+    line = await serve(**flags, agent_admin=True, tts="none")
+    assert (await (await line.connect()).ask("Hi"))["status"] == "done"
+    doctor = Doctor(line.settings, {})
+    doctor._opened = line.services.store
+    async with doctor._stack:
+        [_, (verdict, text)] = [finding async for finding in doctor._check_agent()]
+    assert verdict == "warning" and "`openclaw devices approve wider`" in text
+    assert all(f"operator.{scope}" in text for scope in ("approvals", "questions", "admin"))
+
+    async def is_wide():
+        return not await line.services.agent.shortcomings()
+
+    gateway.granted = None
+    await eventually(is_wide)
+
+
+async def test_silence_is_not_counted_while_a_question_waits(serve, flags, model, monkeypatch):
+    monkeypatch.setattr(run, "_POLL_SECONDS", 0.01)
+    line = await serve(**flags, tts="none")
+    phone = await line.connect()
+    model.script(use_tool("ask_user", questions=[WHERE]))
+    await phone.send("text", content="Go")
+    prompt = await next_prompt(phone)
+    times = [run.time.monotonic()]
+
+    def fifty_seconds_later():
+        times.append(times[-1] + 50)
+        return times[-1]
+
+    with monkeypatch.context() as patch:
+        patch.setattr(run, "time", SimpleNamespace(monotonic=fifty_seconds_later))
+        await eventually(lambda: asyncio.sleep(0, len(times) > 50))
+    assert await answer(line, prompt, text="Home") == 204
+    await phone.until("turn_complete", status="done")
+
+
+async def test_a_long_backlog_is_caught_up_in_order(
+    serve, flags, gateway, model, other_client, conversation
+):
+    line = await serve(**flags, tts="none")
+    await (await line.connect()).ask("Hi", conversation=conversation)
+    await line.stop()
+    said = [f"Result {number}." for number in range(450)]
+    for number, text in enumerate([*said, "HEARTBEAT_OK. All is well."]):
+        await gateway.append(f"agent:main:{conversation}", text, f"run{number}", stopReason="stop")
+    await line.start()
+    assert (await fence(line, other_client, model, conversation))[2:] == said
+
+
+async def test_a_cancelled_turn_does_not_swallow_the_next_late_result(
+    serve, flags, gateway, model, conversation
+):
+    line = await serve(**flags, tts="none")
+    phone = await line.connect()
+    model.script(asyncio.Event())
+    await phone.send("text", content="Go", conversation=conversation)
+    await model.wait_for_requests(1)
+    await phone.send("cancel")
+    await phone.until("turn_complete")
+    model.script("Late.")
+    gateway.wake(f"agent:main:{conversation}", "Wake up")
+    assert await texts_through(line, conversation, "Late.") == ["Go", "Late."]
+
+
+def test_only_a_media_line_outside_code_names_a_file():
+    row = Row("assistant", "See MEDIA: here\n```\nMEDIA:/kept\n```\n MEDIA: /a b.png\nEnd")
+    assert row.text == "See MEDIA: here\n```\nMEDIA:/kept\n```\nEnd"
+    assert row.media_paths == ["/a b.png"]

@@ -15,17 +15,21 @@ import aiohttp
 from aiohttp import web
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
+from tests.support.gateway_tools import Refuse, Tools, without_media
 from tests.support.ports import free_port
 
 GATEWAY_TOKEN = "the-gateways-token-for-tests"
 _AGENTS = ("main", "guest")
 _DIRECTIVE = re.compile(r"(?<!\S)/(status|think|model|exec|whoami)(?=$|\s|:)")
 _FAILED = "LLM request failed."
-
-
-class Refuse(Exception):
-    def __init__(self, message, **details):
-        self.error = {"code": "INVALID_REQUEST", "message": message, "details": details}
+_COMMANDS = {
+    "/status": "OpenClaw stand-in",
+    "/compact": "Compaction finished",
+    "/model": "Current: scripted/model",
+    "/think": "Thinking disabled.",
+}
+_CONTEXT = 50
+_REWRITE_SECONDS = 0.3
 
 
 @dataclass
@@ -35,6 +39,8 @@ class Run:
     text: str = ""
     status: str = "timeout"
     task: asyncio.Task | None = None
+    scopes: tuple = ()
+    mirrored: str = ""
 
 
 @dataclass
@@ -42,22 +48,31 @@ class Session:
     turn: asyncio.Lock = field(default_factory=asyncio.Lock)
     active: Run | None = None
     queued: list[str] = field(default_factory=list)
+    steering: list[tuple[Run, str]] = field(default_factory=list)
 
 
-def _row(role, text, run_id=None, **fields):
+def _row(role, text, run_id=None, origin=(), **fields):
     content = text if role == "user" else [{"type": "text", "text": text}]
-    return {"role": role, "content": content, "__openclaw": {"runId": run_id}, **fields}
+    marks = {"runId": run_id, "id": str(uuid.uuid4()), "recordTimestampMs": time.time() * 1000}
+    return {"role": role, "content": content, "__openclaw": marks | dict(origin), **fields}
 
 
 def _bytes(text):
     return base64.urlsafe_b64decode(text + "==")
 
 
-class GatewayServer:
+class GatewayServer(Tools):
     def __init__(self, model):
         self.port = free_port()
         self.devices = []
         self.approves = True
+        # The scopes of the device's pairing. None grants whatever is asked for.
+        self.granted = None
+        self.guarded = set()
+        self.parents = {}
+        self._artifacts = {}
+        self._pictures = {}
+        self._broken = []
         self.chat_headers = []
         self._model = model
         self._files = defaultdict(str)
@@ -67,20 +82,29 @@ class GatewayServer:
         self._started = time.monotonic()
         self._sessions = defaultdict(Session)
         self._runs = {}
-        self._sockets = set()
+        self._sockets = {}
+        self._tasks = set()
+        self._reset_tools()
         self._http = aiohttp.ClientSession()
         app = web.Application()
         app.router.add_get("/", self._serve)
+        app.router.add_get("/api/chat/media/{id}", self._media)
         app.router.add_get("/v1/models", self._models)
         app.router.add_post("/v1/chat/completions", self._completions)
         self._runner = web.AppRunner(app, handler_cancellation=True, shutdown_timeout=0.01)
         await self._runner.setup()
         await web.TCPSite(self._runner, "127.0.0.1", self.port).start()
+        while self._broken:
+            key = self._broken.pop()
+            provenance = {"kind": "internal_system", "sourceTool": "main_session_restart_recovery"}
+            await self.append(key, "Go on.", role="user", provenance=provenance)
+            self.wake(key, "Continue from a previous active turn.")
         return self
 
     async def __aexit__(self, *_):
         self._sockets.clear()
-        tasks = [run.task for run in self._runs.values() if run.task]
+        self._broken = [key for key, session in self._sessions.items() if session.active]
+        tasks = list(self._tasks)
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
@@ -88,15 +112,38 @@ class GatewayServer:
         await self._http.close()
 
     async def restart(self):
-        """Only the transcripts are kept."""
+        """As after `kill -9`: only the transcripts are kept, and broken runs are taken up anew."""
         await self.__aexit__()
         await self.__aenter__()
 
     def write(self, agent, _name, text):
         self._files[agent] += text
 
+    async def append(self, key, text, run_id=None, role="assistant", **fields):
+        """Add a row to a session's transcript."""
+        self._transcripts[key].append(row := _row(role, text, run_id, **fields))
+        await self._broadcast("session.message", {"sessionKey": key, "message": row})
+        return row
+
+    def wake(self, key, prompt, run_id=None, scopes=()):
+        """Start a run that no client has asked for, with a prompt that the transcript hides."""
+        run = Run(run_id or str(uuid.uuid4()), key, scopes=scopes)
+
+        async def work():
+            async with (session := self._sessions[key]).turn:
+                session.active = run
+                await self._answer(run, run, session, prompt)
+            return run
+
+        return self._spawn(work())
+
+    def _spawn(self, work):
+        self._tasks.add(task := asyncio.create_task(work))
+        task.add_done_callback(self._tasks.discard)
+        return task
+
     async def _serve(self, request):
-        socket = web.WebSocketResponse()
+        socket = web.WebSocketResponse(max_msg_size=25 * 2**20)
         await socket.prepare(request)
         challenge = {"nonce": uuid.uuid4().hex, "ts": int(time.time() * 1000)}
         await socket.send_json(
@@ -109,19 +156,22 @@ class GatewayServer:
                 try:
                     if socket in self._sockets:
                         method = getattr(self, "_" + frame["method"].replace(".", "_"))
+                        if frame["method"] == "chat.send":
+                            frame["params"]["scopes"] = self._sockets[socket]
                         answer["payload"] = await method(**frame["params"])
                     else:
                         answer["payload"] = self._connect(challenge, **frame["params"])
-                        self._sockets.add(socket)
+                        self._sockets[socket] = frame["params"]["scopes"]
                 except Refuse as refusal:
                     answer |= {"ok": False, "error": refusal.error}
                 await socket.send_json(answer)
         finally:
-            self._sockets.discard(socket)
+            self._sockets.pop(socket, None)
         return socket
 
-    def _connect(self, challenge, client, role, scopes, auth, device, minProtocol, maxProtocol):
-        assert minProtocol <= 4 <= maxProtocol
+    def _connect(self, challenge, client, role, scopes, auth, device, caps=(), **versions):
+        assert versions["minProtocol"] <= 4 <= versions["maxProtocol"]
+        assert "exec-approvals" in caps or "operator.approvals" not in scopes
         if auth.get("token") != GATEWAY_TOKEN:
             raise Refuse("unauthorized: gateway token mismatch", code="AUTH_TOKEN_MISMATCH")
         public = _bytes(device["publicKey"])
@@ -135,47 +185,79 @@ class GatewayServer:
         self.devices.append(device["id"])
         if not self.approves:
             raise Refuse("pairing required", code="PAIRING_REQUIRED", requestId="request-1")
+        if self.granted is not None and not set(scopes) <= set(self.granted):
+            details = {"reason": "scope-upgrade", "approvedScopes": self.granted}
+            raise Refuse("pairing required", code="PAIRING_REQUIRED", requestId="wider", **details)
         uptime = (time.monotonic() - self._started) * 1000
-        return {"server": {"version": "stand-in"}, "snapshot": {"uptimeMs": uptime}}
+        return {
+            "server": {"version": "stand-in"},
+            "snapshot": {"uptimeMs": uptime},
+            "auth": {"scopes": scopes},
+            "policy": {"maxPayload": 25 * 2**20, "attachments": {"maxImageBytes": 6 * 2**20}},
+        }
+
+    async def _sessions_subscribe(self):
+        return {"subscribed": True}
+
+    async def _sessions_create(self, key, permissionMode):
+        self.guarded.add(key)
+
+    async def _sessions_describe(self, key):
+        return {"session": {"spawnedBy": self.parents.get(key)}}
+
+    async def _sessions_abort(self, key, clearQueued):
+        if run := self._sessions[key].active:
+            await self._chat_abort(key, run.id)
+        return {"status": "aborted" if run else "no-active-run"}
 
     async def _agents_list(self):
         return {"agents": [{"id": agent} for agent in _AGENTS]}
 
-    async def _chat_send(self, sessionKey, message, idempotencyKey, queueMode, deliver):
-        assert queueMode == "followup" and not deliver and len(sessionKey) <= 512
+    async def _chat_send(
+        self, sessionKey, message, idempotencyKey, queueMode, deliver, scopes, attachments=()
+    ):
+        assert queueMode in ("followup", "steer") and not deliver and len(sessionKey) <= 512
         if (agent := sessionKey.split(":")[1]) not in _AGENTS:
             raise Refuse(f'Agent "{agent}" no longer exists in configuration')
         if known := self._runs.get(idempotencyKey):
             return {"status": "in_flight" if known.status == "timeout" else known.status}
-        run = self._runs[idempotencyKey] = Run(idempotencyKey, sessionKey.lower())
+        run = self._runs[idempotencyKey] = Run(idempotencyKey, sessionKey.lower(), scopes=scopes)
         session = self._sessions[run.key]
+        if attachments:
+            urls = (f"data:{each['mimeType']};base64,{each['content']}" for each in attachments)
+            pictures = [{"type": "image_url", "image_url": {"url": url}} for url in urls]
+            self._pictures[run.id] = pictures
         if session.active:
             session.queued.append(run.id)
             run.status = "pending"
+            if queueMode == "steer":
+                session.steering.append((run, message))
+                return {"runId": run.id, "status": "started"}
         else:
             session.active = run
-        run.task = asyncio.create_task(self._run(run, session, message))
+        run.task = self._spawn(self._run(run, session, message))
         return {"runId": run.id, "status": "started"}
 
     async def _chat_abort(self, sessionKey, runId):
         if (run := self._runs.get(runId)) and run.task.cancel():
             run.status = "error"
             abort = {"openclawAbort": {"aborted": True}, "stopReason": "stop"}
-            self._transcripts[run.key].append(_row("assistant", run.text, runId, **abort))
+            await self.append(run.key, run.text, runId, **abort)
             await self._chat_event(run, "aborted", stopReason="rpc")
         return {"ok": True}
 
-    async def _chat_history(self, sessionKey, limit, maxChars):
+    async def _chat_history(self, sessionKey, limit, maxChars, offset=0):
         session, rows = self._sessions[sessionKey], self._transcripts[sessionKey]
         queued = [{"runId": id, "state": "queued"} for id in session.queued]
         history = {
-            "messages": rows[-limit:],
-            "hasMore": len(rows) > limit,
+            "messages": rows[-limit - offset : -offset or None],
+            "hasMore": len(rows) > limit + offset,
+            "nextOffset": limit + offset,
             "pendingInputs": {"items": queued},
             "sessionInfo": {"hasActiveRun": bool(session.active)},
         }
         if run := session.active:
-            history["inFlightRun"] = {"runId": run.id, "text": run.text.strip()}
+            history["inFlightRun"] = {"runId": run.id, "text": without_media(run.text)}
         return history
 
     async def _agent_wait(self, runId, timeoutMs):
@@ -190,33 +272,46 @@ class GatewayServer:
             session.active = run
             with suppress(ValueError):
                 session.queued.remove(sent.id)
-            rows = self._transcripts[run.key]
-            rows.append(_row("user", _DIRECTIVE.sub("", message), idempotencyKey=f"{sent.id}:user"))
-            try:
-                if message.startswith(("/status", "/compact")):
-                    run.text = (
-                        "OpenClaw stand-in" if message == "/status" else "Compaction finished"
-                    )
-                    rows.append(_row("assistant", run.text, run.id, stopReason="stop"))
-                else:
-                    async for _ in self._think(run):
-                        await self._chat_event(run, "delta")
-                sent.status, state, fields = "ok", "final", {"stopReason": "stop"}
-            except aiohttp.ClientError:
-                rows.append(_row("assistant", _FAILED, run.id, stopReason="error"))
-                sent.status, state, fields = "error", "error", {"errorMessage": _FAILED}
-            finally:
-                session.active = None
-            await self._chat_event(run, state, **fields)
+            words = _DIRECTIVE.sub("", message)
+            await self.append(run.key, words, role="user", idempotencyKey=f"{sent.id}:user")
+            if reply := _COMMANDS.get(message.partition(" ")[0]):
+                run.text, session.active, sent.status = reply, None, "ok"
+                await self.append(run.key, reply, idempotencyKey=run.id, stopReason="stop")
+                await self._chat_event(run, "final")
+            else:
+                await self._answer(sent, run, session)
 
-    async def _think(self, run, system=""):
-        """Call the model until it calls no tool, and yield its chunks. No tool is really run."""
-        rows = self._transcripts[run.key]
+    async def _answer(self, sent, run, session, hidden=None):
+        try:
+            async for _ in self._think(run, hidden=hidden):
+                await self._chat_event(run, "delta")
+            sent.status, state, fields = "ok", "final", {"stopReason": "stop"}
+        except aiohttp.ClientError:
+            await self.append(run.key, _FAILED, run.id, stopReason="error")
+            sent.status, state, fields = "error", "error", {"errorMessage": _FAILED}
+        finally:
+            session.active = None
+            # Words that came too late to steer get a run of their own.
+            while session.steering and self._sockets:
+                late, message = session.steering.pop(0)
+                late.task = self._spawn(self._run(late, session, message))
+        await self._chat_event(run, state, **fields)
+        if run.mirrored:
+            await self._chat_event(Run(run.id, run.key, run.mirrored), "final")
+
+    async def _think(self, run, system="", hidden=None):
+        """Call the model until it calls no tool, and yield its chunks."""
+        rows, session = self._transcripts[run.key], self._sessions[run.key]
+        unstored = [{"role": "user", "content": hidden}] if hidden else []
+        origin = {"turnBoundary": True} if hidden and not run.id.startswith("announce:") else {}
         while True:
             messages = [{"role": "system", "content": self._files[run.key.split(":")[1]] + system}]
-            messages += [{"role": row["role"], "content": row["content"]} for row in rows]
-            body = {"messages": messages, "stream_options": {"include_usage": True}}
-            before, said, calls_tool, usage = run.text, "", False, {}
+            messages += [{"role": r["role"], "content": r["content"]} for r in rows[-_CONTEXT:]]
+            if pictures := self._pictures.pop(run.id, None):
+                words = {"type": "text", "text": messages[-1]["content"]}
+                messages[-1]["content"] = [words, *pictures]
+            body = {"messages": messages + unstored, "stream_options": {"include_usage": True}}
+            before, said, calls, usage = run.text, "", [], {}
             url = f"{self._model.url}/chat/completions"
             async with self._http.post(url, json=body, raise_for_status=True) as response:
                 async for line in response.content:
@@ -227,23 +322,39 @@ class GatewayServer:
                         usage = {"input": counts["prompt_tokens"]}
                         usage["output"] = counts["completion_tokens"]
                     for choice in chunk["choices"]:
-                        calls_tool |= "tool_calls" in choice["delta"]
+                        calls += [
+                            each["function"] for each in choice["delta"].get("tool_calls", ())
+                        ]
                         said += choice["delta"].get("content", "")
                     run.text = f"{before}\n\n{said}".strip()
                     yield line
-            reason = "toolUse" if calls_tool else "stop"
-            rows.append(_row("assistant", said, run.id, stopReason=reason, usage=usage))
-            if not calls_tool:
+            fields = {"stopReason": "toolUse" if calls else "stop", "usage": usage}
+            row = await self.append(run.key, said, run.id, origin=origin, **fields)
+            if not calls:
+                asyncio.get_running_loop().call_later(_REWRITE_SECONDS, self._rewrite_media, row)
                 return
-            await self._broadcast("agent", run, data={"kind": "tool", "phase": "start"})
+            result = await self._use_tool(run, calls[0]["name"], json.loads(calls[0]["arguments"]))
+            unstored = [{"role": "tool", "content": result}]
+            while session.steering:
+                steer, message = session.steering.pop(0)
+                marks = {
+                    "idempotencyKey": f"{steer.id}:user",
+                    "origin": {"steerTargetRunId": run.id},
+                }
+                await self.append(run.key, message, role="user", **marks)
+                session.queued.remove(steer.id)
+                steer.status, unstored = "ok", []
+                await self._chat_event(steer, "final")
 
     async def _chat_event(self, run, state, **fields):
-        if run.text:
-            fields["message"] = _row("assistant", run.text)
-        await self._broadcast("chat", run, state=state, **fields)
+        if text := without_media(run.text):
+            fields["message"] = _row("assistant", text)
+        await self._run_event("chat", run, state=state, **fields)
 
-    async def _broadcast(self, event, run, **fields):
-        payload = {"runId": run.id, "sessionKey": run.key, **fields}
+    async def _run_event(self, event, run, **fields):
+        await self._broadcast(event, {"runId": run.id, "sessionKey": run.key, **fields})
+
+    async def _broadcast(self, event, payload):
         for socket in list(self._sockets):
             with suppress(ConnectionError):
                 await socket.send_json({"type": "event", "event": event, "payload": payload})

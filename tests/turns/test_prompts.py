@@ -8,8 +8,9 @@ import pytest
 from stayline.agents.base import AgentError
 from stayline.agents.outlet import ALLOW_ONCE, DENY, Answer
 from stayline.protocol import Prompt
+from stayline.speech.hearing import Doubtful
 from stayline.speech.recognizer import Recognized, Recognizer
-from stayline.turns import prompt_words
+from stayline.turns import prompt_words, prompts
 from tests.support.audio import pcm16, say
 from tests.support.working_agent import approval, asking, question
 
@@ -115,7 +116,8 @@ async def test_the_next_input_answers_each_question_and_an_earlier_one_waits(wor
     assert [request.text for request in agent.requests] == ["Deploy", "Said before the question"]
 
 
-async def test_only_the_named_phrase_approves_by_voice(working, agent, steady_voice):
+async def test_only_the_named_phrase_approves_by_voice(working, agent, monkeypatch):
+    monkeypatch.setattr(prompts, "NUMBERS", ("42",))
     phone = await working.connect()
     prompt = await asked(phone, agent, approval())
     await phone.upload(pcm16(say("Yes, go ahead.")))
@@ -138,11 +140,9 @@ async def test_a_doubtful_transcript_approves_nothing(working, agent, monkeypatc
     assert agent.answers == []
 
 
-async def test_garbled_speech_is_doubtful_and_clear_speech_is_not(line, steady_voice):
-    from stayline.speech.hearing import Doubtful
-
+async def test_garbled_speech_is_doubtful_and_clear_speech_is_not(line):
     hear = line.services.hearing.transcribe
-    clear = say("Approve request 42.")
+    clear = say("I approve number 42.")
     assert not isinstance(await hear(clear), Doubtful)
     assert isinstance(await hear(np.ascontiguousarray(clear[::-1])), Doubtful)
 
@@ -210,15 +210,15 @@ def card(number="42", labels=(), **fields):
 @pytest.mark.parametrize(
     ("words", "option"),
     [
-        ("Approve request 42.", ALLOW_ONCE),
-        ("approved request forty-two", ALLOW_ONCE),
-        ("Approve, request number 42!", ALLOW_ONCE),
+        ("I approve number 42.", ALLOW_ONCE),
+        ("I approved number forty-two", ALLOW_ONCE),
+        ("I approve, number 42!", ALLOW_ONCE),
         ("Deny.", DENY),
         ("No.", DENY),
-        ("Deny request 42", DENY),
-        *((words, None) for words in ("Yes.", "Approve.", "Approve request 43", "42")),
-        *((words, None) for words in ("Don't approve request 42", "Approve request 42?")),
-        *((words, None) for words in ("Approve request 42, no wait", "Approve request 4 2")),
+        ("Deny number 42", DENY),
+        *((words, None) for words in ("Yes.", "Approve number 42.", "I approve number 43", "42")),
+        *((words, None) for words in ("I do not approve number 42", "I approve number 42?")),
+        *((words, None) for words in ("I approve number 42, no wait", "I approve number 4 2")),
     ],
 )
 def test_what_decides_an_approval(words, option):
@@ -226,14 +226,14 @@ def test_what_decides_an_approval(words, option):
 
 
 def test_no_stretch_that_ends_the_spoken_prompt_approves():
-    words = " ".join(prompt_words.in_words(card(command="approve request 42"))[1]).split()
+    words = " ".join(prompt_words.in_words(card(command="I approve number 42"))[1]).split()
     for start in range(len(words)):
         assert prompt_words.decision([card()], " ".join(words[start:])) is None
 
 
 def test_among_several_approvals_the_number_chooses():
     both = [card("42"), card("57")]
-    assert prompt_words.decision(both, "approve request 57") == (both[1], ALLOW_ONCE)
+    assert prompt_words.decision(both, "I approve number 57") == (both[1], ALLOW_ONCE)
     assert prompt_words.decision(both, "deny") is None
 
 

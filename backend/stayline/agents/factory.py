@@ -39,7 +39,13 @@ async def make_agent(settings: Settings, store: Store) -> Agent:
     if kind == "openclaw" and scheme in ("ws", "wss"):
         # The gateway approves a device by its key, so the key has to last.
         key = await store.put(Record("key", "openclaw", secrets.token_bytes(32)), replace=False)
-        return GatewayAgent(url, token, sessions, key, system_prompt=prompt, timeout=timeout)
+        return GatewayAgent(
+            *(url, token, sessions, key, store),
+            admin=settings.agent_admin,
+            largest_file=settings.max_attachment_bytes,
+            system_prompt=prompt,
+            timeout=timeout,
+        )
     if scheme not in ("http", "https"):
         raise SetupError(f"--agent {kind} needs an --agent-url such as {_EXAMPLE_URLS[kind]}.")
     endpoint = EndpointAgent if kind == "openclaw" else NanoclawAgent

@@ -36,6 +36,8 @@ class Remark(Struct, frozen=True, kw_only=True):
 
 class Question(Struct, frozen=True, kw_only=True):
     text: str
+    # The agent's own, to know the answer by.
+    name: str = ""
     options: tuple[Option, ...] = ()
     takes_text: bool = False
     multiple: bool = False

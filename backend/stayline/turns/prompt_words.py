@@ -19,16 +19,16 @@ _IN_WORDS = {
 # Each approval has a number of its own, so that late words cannot approve the next one. There are
 # no teens and no round tens, which sound alike.
 NUMBERS = tuple(_IN_WORDS.values())
-_DECISION = re.compile(r"(approved?|deny|denied) request (?:number )?(.+)")
+_DECISION = re.compile(r"(i approved?|(?:i )?den(?:y|ied)) (?:number )?(.+)")
 _REFUSAL = re.compile(r"no|deny|denied|deny it|no deny it|don t|do not")
 _ASSENT = re.compile(
     r"(?:(?:yes|yeah|yep|sure|ok|okay|please|i|do|go|ahead|run|allow|approved?|confirm|it|that"
-    r"|once|request|\d++)(?: |$))+"
+    r"|once|number|\d++)(?: |$))+"
 )
 
 
 def phrase_for(number: str) -> str:
-    return f"approve request {number}"
+    return f"I approve number {number}"
 
 
 def in_words(prompt: Prompt) -> tuple[str, list[str]]:
@@ -80,7 +80,7 @@ def decision(approvals: Sequence[Prompt], text: str) -> tuple[Prompt, Option] | 
         return None
     phrase = phrase_for(_IN_WORDS.get(found[2], found[2]))
     named = [prompt for prompt in approvals if prompt.phrase == phrase]
-    option = ALLOW_ONCE if found[1].startswith("approve") else DENY
+    option = ALLOW_ONCE if "approve" in found[1] else DENY
     return (named[0], option) if len(named) == 1 else None
 
 

@@ -3,6 +3,7 @@
 Taking the record is the step that settles it, so that happens once.
 """
 
+import asyncio
 import secrets
 from collections.abc import Callable
 
@@ -23,6 +24,7 @@ _OPEN = "prompt"
 # Held while an answer is on its way to the agent.
 _ANSWERING = "answering"
 _ANSWERING_SECONDS = 30
+_POLL_SECONDS = 0.05
 _SKIP = Option("skip", "Skip")
 
 
@@ -90,6 +92,9 @@ class Prompts:
     async def settle(self, key: str, answer: str | None) -> None:
         for opened in await self._all():
             if opened.asking.key == key:
+                # If the answer is one of ours, that one has the better words for it.
+                while await self._store.get(_ANSWERING, opened.prompt.prompt_id):
+                    await asyncio.sleep(_POLL_SECONDS)
                 await self._close(opened, answer)
 
     async def expire_due(self) -> None:
@@ -171,9 +176,11 @@ class Prompts:
         return posts, [*jobs, Record(_OPEN, prompt.prompt_id, opened, due_at=asking.expires_at)]
 
     async def _unused_phrase(self) -> str:
-        phrases = {phrase_for(number) for number in NUMBERS}
-        unused = phrases - {each.prompt.phrase for each in await self._all()}
-        return secrets.choice(list(unused or phrases))
+        """If it can, one that shares no digit with an open one: a digit may be misheard."""
+        used = {(each.prompt.phrase or "")[-2:] for each in await self._all()}
+        unused = [number for number in NUMBERS if number not in used]
+        unlike = [number for number in unused if not set(number) & set("".join(used))]
+        return phrase_for(secrets.choice(unlike or unused or NUMBERS))
 
     async def _all(self) -> list[_Open]:
         return [json.decode(each.value, type=_Open) for each in await self._store.records(_OPEN)]

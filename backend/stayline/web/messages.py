@@ -1,10 +1,13 @@
 """Routes through which the server speaks first."""
 
+from contextlib import suppress
 from urllib.parse import unquote
 
 from aiohttp import web
 from msgspec import Struct
 
+from stayline.agents.base import AgentError
+from stayline.agents.openclaw.gateway import GatewayAgent
 from stayline.delivery.announcer import Announcement
 from stayline.errors import Refusal
 from stayline.ids import derived_id
@@ -24,9 +27,16 @@ class AgentHook(Struct, rename={"session_key": "sessionKey"}):
     turn_id: Id | None = None
 
 
+class CronDelivery(Struct):
+    mode: str | None = None
+
+
 class CronJob(Struct, rename="camel"):
     name: str | None = None
+    agent_id: str | None = None
     session_key: str | None = None
+    session_target: str = ""
+    delivery: CronDelivery | None = None
 
 
 class CronRun(Struct, rename="camel"):
@@ -80,6 +90,8 @@ async def cron_hook(call: Call) -> web.Response:
     text = run.summary or ""
     if run.status == "error":
         text = f"The scheduled job {job.name or run.job_id} failed: {run.error or 'no cause given'}"
+    elif await _is_in_a_transcript(call, run, job):
+        text = ""
     if text.strip():
         check_text(text, call.services.limits.text_bytes)
     conversation = call.request.query.get("conversation") or await _origin(call, job)
@@ -92,6 +104,23 @@ async def cron_hook(call: Call) -> web.Response:
         message_ids.append(receipt.message_id)
         conversation = receipt.conversation
     return answer({"message_ids": message_ids, "conversation": conversation})
+
+
+async def _is_in_a_transcript(call: Call, run: CronRun, job: CronJob) -> bool:
+    """Whether the job's result is in a session that is followed, and so comes that way, whole."""
+    agent, own = call.services.agent, f"agent:{job.agent_id or 'main'}:"
+    if not isinstance(agent, GatewayAgent):
+        return False
+    kind, _, key = job.session_target.lower().partition(":")
+    if kind == "session":
+        return await agent.has_said(key if key.startswith("agent:") else own + key)
+    if kind == "current" and job.delivery and job.delivery.mode == "announce":
+        return await agent.has_said(job.session_key or "")
+    if kind == "main" and run.run_at_ms:
+        # The summary is then the job's own text, which is needed only if the agent kept silent.
+        with suppress(AgentError):
+            return await agent.has_said(job.session_key or f"{own}main", run.run_at_ms)
+    return False
 
 
 async def _origin(call: Call, job: CronJob) -> str | None:

@@ -26,13 +26,13 @@ class EndpointAgent(OpenAIAgent):
         self._sessions = sessions
 
     async def model_for(self, request: AgentRequest) -> str:
-        return f"openclaw/{self._sessions.agent_for(request)}"
+        return f"openclaw/{self._sessions.agent_for(request.context)}"
 
     def messages_for(self, request: AgentRequest) -> list[Message]:
         return briefed(self._system_prompt, request)
 
     def headers_for(self, request: AgentRequest) -> dict[str, str]:
-        return {"x-openclaw-session-key": self._sessions.key_for(request)}
+        return {"x-openclaw-session-key": self._sessions.key_for(request.context)}
 
     def explain(self, status: int, detail: str) -> tuple[str, str]:
         if status == 404 and self.name == "openclaw":
@@ -47,7 +47,7 @@ class NanoclawAgent(EndpointAgent):
     name = "nanoclaw"
 
     def headers_for(self, request: AgentRequest) -> dict[str, str]:
-        channel = session_name(request)
+        channel = session_name(request.context)
         if channel.startswith(("guest_", "room_")):
             channel = channel.replace("_", ":", 1)
         elif request.guest:

@@ -6,7 +6,7 @@ import hashlib
 import itertools
 import json
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from typing import Any, TypeVar
@@ -17,7 +17,8 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from yarl import URL
 
 from stayline.agents.base import AgentError
-from stayline.agents.openclaw.frames import Failure, Frame, RunEvent
+from stayline.agents.chat_reply import read_body
+from stayline.agents.openclaw.frames import Failure, Frame, History, RunEvent
 
 T = TypeVar("T")
 
@@ -25,12 +26,21 @@ _PROTOCOL = 4
 _CLIENT = "cli"
 _PLATFORM = "stayline"
 _ROLE = "operator"
-_SCOPES = ("operator.read", "operator.write")
+APPROVALS = "operator.approvals"
+QUESTIONS = "operator.questions"
+ADMIN = "operator.admin"
+# What a turn needs, and all that a pairing made by the first release has.
+BASIC_SCOPES = ("operator.read", "operator.write")
+SCOPES = (*BASIC_SCOPES, APPROVALS, QUESTIONS)
+_CALL_SECONDS = 60
+_LONGEST_ROW = 500_000
 _HEARTBEAT_SECONDS = 30
 _MAX_FRAME_BYTES = 32 * 2**20
 
 # None says that the link is lost.
 Events = asyncio.Queue[RunEvent | None]
+# Takes an event's name and payload.
+Listener = Callable[[str, dict[str, Any]], None]
 
 
 class LinkLost(Exception):
@@ -44,8 +54,13 @@ class Refused(Exception):
 
 
 class Link:
-    def __init__(self, socket: aiohttp.ClientWebSocketResponse) -> None:
+    def __init__(
+        self, http: aiohttp.ClientSession, url: URL, socket: aiohttp.ClientWebSocketResponse
+    ) -> None:
+        self._http = http
+        self._url = url
         self._socket = socket
+        self._listeners: list[Listener] = []
         self._ids = itertools.count(1)
         self._answers: dict[str, asyncio.Future[Frame | None]] = {}
         self._watchers: dict[Events, tuple[str, str]] = {}
@@ -53,23 +68,30 @@ class Link:
         self._reader = asyncio.create_task(self._read())
         self._started_at = time.monotonic()
         self.version = ""
+        self.scopes: Sequence[str] = ()
+        self.policy = _Policy()
 
     @classmethod
     async def open(
-        cls, session: aiohttp.ClientSession, url: URL, token: str, key: Ed25519PrivateKey
+        cls,
+        http: aiohttp.ClientSession,
+        url: URL,
+        token: str,
+        key: Ed25519PrivateKey,
+        scopes: Sequence[str],
     ) -> "Link":
-        link = cls(
-            await session.ws_connect(
-                url, heartbeat=_HEARTBEAT_SECONDS, max_msg_size=_MAX_FRAME_BYTES
-            )
+        socket = await http.ws_connect(
+            url, heartbeat=_HEARTBEAT_SECONDS, max_msg_size=_MAX_FRAME_BYTES
         )
+        link = cls(http, url, socket)
         try:
             challenge = _payload(await link._challenge, _Challenge)
-            hello = await link.call("connect", _credentials(challenge, token, key), _Hello)
+            hello = await link.call("connect", _credentials(challenge, token, key, scopes), _Hello)
         except BaseException:
             await link.close()
             raise
-        link.version = hello.server.version
+        link.version, link.policy = hello.server.version, hello.policy
+        link.scopes = scopes if hello.auth.scopes is None else hello.auth.scopes
         link._started_at = time.monotonic() - hello.snapshot.uptime_ms / 1000
         return link
 
@@ -87,7 +109,7 @@ class Link:
         method: str,
         params: dict[str, Any],
         answer_type: type[T],
-        timeout: float | None = None,
+        timeout: float = _CALL_SECONDS,
     ) -> T:
         if not self.alive:
             raise LinkLost
@@ -103,6 +125,35 @@ class Link:
             raise LinkLost from None
         finally:
             del self._answers[id]
+
+    async def history(self, session_key: str, limit: int, offset: int = 0) -> History:
+        """A page of a transcript, counted from its end."""
+        params = {"sessionKey": session_key, "limit": limit, "maxChars": _LONGEST_ROW}
+        return await self.call(
+            "chat.history", params | ({"offset": offset} if offset else {}), History
+        )
+
+    async def fetch(self, path: str, largest: int) -> bytes | None:
+        """A file from the gateway itself, and from no other address that it may name."""
+        origin = self._url.origin().with_scheme("https" if self._url.scheme == "wss" else "http")
+        url = origin.join(URL(path, encoded=True))
+        if not path or url.origin() != origin:
+            return None
+        async with self._http.get(url, allow_redirects=False) as response:
+            data = await read_body(response, largest + 1)
+            return data if response.status == 200 and len(data) <= largest else None
+
+    async def lost_within(self, seconds: float) -> bool:
+        await asyncio.wait([self._reader], timeout=seconds)
+        return not self.alive
+
+    @contextmanager
+    def listening(self, listener: Listener) -> Iterator[None]:
+        self._listeners.append(listener)
+        try:
+            yield
+        finally:
+            self._listeners.remove(listener)
 
     @contextmanager
     def watch(self, run_id: str, session_key: str) -> Iterator[Events]:
@@ -137,7 +188,10 @@ class Link:
             _settle(self._answers[frame.id], frame)
         elif frame.event == "connect.challenge":
             _settle(self._challenge, frame)
-        elif frame.event in ("chat", "agent"):
+        elif isinstance(frame.payload, dict):
+            for listener in self._listeners:
+                listener(frame.event, frame.payload)
+        if frame.event in ("chat", "agent"):
             event = msgspec.convert(frame.payload, RunEvent)
             for events, (run_id, session_key) in self._watchers.items():
                 if event.run_id == run_id or event.session_key == session_key:
@@ -157,8 +211,24 @@ class _Snapshot(msgspec.Struct, rename="camel"):
     uptime_ms: float = 0
 
 
+class _Auth(msgspec.Struct):
+    scopes: list[str] | None = None
+
+
+class _AttachmentLimits(msgspec.Struct, rename="camel"):
+    max_bytes: int = _MAX_FRAME_BYTES
+    max_image_bytes: int = _MAX_FRAME_BYTES
+
+
+class _Policy(msgspec.Struct, rename="camel"):
+    max_payload: int = _MAX_FRAME_BYTES
+    attachments: _AttachmentLimits = msgspec.field(default_factory=_AttachmentLimits)
+
+
 class _Hello(msgspec.Struct):
     server: _Server
+    auth: _Auth = msgspec.field(default_factory=_Auth)
+    policy: _Policy = msgspec.field(default_factory=_Policy)
     snapshot: _Snapshot = msgspec.field(default_factory=_Snapshot)
 
 
@@ -191,10 +261,12 @@ def _payload(frame: Frame | None, kind: type[T]) -> T:
         ) from None
 
 
-def _credentials(challenge: _Challenge, token: str, key: Ed25519PrivateKey) -> dict[str, Any]:
+def _credentials(
+    challenge: _Challenge, token: str, key: Ed25519PrivateKey, scopes: Sequence[str]
+) -> dict[str, Any]:
     public = key.public_key().public_bytes_raw()
     device_id = hashlib.sha256(public).hexdigest()
-    claims = ("v3", device_id, _CLIENT, _CLIENT, _ROLE, ",".join(_SCOPES), str(challenge.ts))
+    claims = ("v3", device_id, _CLIENT, _CLIENT, _ROLE, ",".join(scopes), str(challenge.ts))
     signature = key.sign("|".join((*claims, token, challenge.nonce, _PLATFORM, "")).encode())
     return {
         "minProtocol": _PROTOCOL,
@@ -207,7 +279,9 @@ def _credentials(challenge: _Challenge, token: str, key: Ed25519PrivateKey) -> d
             "platform": _PLATFORM,
         },
         "role": _ROLE,
-        "scopes": _SCOPES,
+        "scopes": scopes,
+        # Without a client that has these, the gateway denies at once what needs approval.
+        "caps": ["exec-approvals", "plugin-approvals"] if APPROVALS in scopes else [],
         "auth": {"token": token} if token else {},
         "device": {
             "id": device_id,

@@ -1,37 +1,61 @@
 """Follows one run on the gateway to its end, over as many links as that takes."""
 
 import asyncio
+import base64
 import time
+from collections.abc import Awaitable, Callable
 from contextlib import aclosing, suppress
+from dataclasses import dataclass
 from typing import Any
 
-from stayline.agents.base import AgentError, AgentInterrupted, AgentRequest, Reply
+from stayline.agents.base import Activity, AgentError, AgentInterrupted, AgentRequest, Reply
 from stayline.agents.openclaw.connection import Connection
-from stayline.agents.openclaw.frames import History, RunEvent, RunStatus
+from stayline.agents.openclaw.frames import RunEvent, RunStatus
 from stayline.agents.openclaw.link import Events, Link, LinkLost, Refused
+from stayline.agents.openclaw.media import files_of
 from stayline.agents.openclaw.reply_text import ReplyText
-from stayline.agents.openclaw.transcript import State, Trace, has_start, trace_of
+from stayline.agents.openclaw.transcript import State, Trace, read_trace
+from stayline.agents.outlet import File
 
 # The gateway remembers an idempotency key for five minutes, and only in memory.
 _KEY_REMEMBERED_SECONDS = 240
 _RECONNECT_SECONDS = 60
 _POLL_SECONDS = 3
 _ABORT_SECONDS = 5
-_PAGES = (20, 1000)
-_LONGEST_ROW = 500_000
+# Most tools are called through this one, and then announce themselves.
+_WRAPPER = "tool_call"
 _ENDS: dict[str, State] = {"final": "done", "aborted": "aborted", "error": "error"}
+
+
+@dataclass(frozen=True)
+class Sending:
+    request: AgentRequest
+    session_key: str
+    message: str
+    # Awaited before the message leaves.
+    prepare: Callable[[Link], Awaitable[None]]
 
 
 class Run:
     def __init__(
-        self, connection: Connection, request: AgentRequest, key: str, message: str, timeout: float
+        self,
+        connection: Connection,
+        sending: Sending,
+        waits_for_a_person: Callable[[], bool],
+        timeout: float,
+        largest_file: int,
     ) -> None:
         self._connection = connection
-        self._id = request.turn_id
-        self._said_at = request.said_at
-        self._key = key
-        self._message = message
+        self._sending = sending
+        self._id = sending.request.turn_id
+        self._said_at = sending.request.said_at
+        self._key = sending.session_key
+        self._waits_for_a_person = waits_for_a_person
         self._timeout = timeout
+        self._largest_file = largest_file
+        # Those that are running, by the id of the call.
+        self._tools: dict[object, str] = {}
+        self._activity = Activity()
         self._text = ReplyText()
         self._acknowledged = False
         self._heard_at = time.monotonic()
@@ -86,10 +110,31 @@ class Run:
         while trace.state == "running":
             trace = await self._news(link, await self._next(events))
             yield self._text.advance(trace.text)
+            activity = Activity(next(reversed(self._tools.values()), None), self._is_waiting())
+            if activity != self._activity and trace.state == "running":
+                self._activity = activity
+                yield activity
+        if trace.with_files:
+            # The last sentence need not wait for them.
+            yield "\n\n"
+            # All are fetched first, so that a link that is lost meanwhile doubles none.
+            fetched = [
+                await files_of(link, self._key, row, self._largest_file) for row in trace.with_files
+            ]
+            for files, missing in fetched:
+                outputs: list[File | str] = [missing.lstrip(), *files]
+                for output in outputs:
+                    yield output
         if trace.usage:
             yield trace.usage
         if trace.state != "done":
             raise self._failure(trace)
+
+    def _is_waiting(self) -> bool:
+        """Silence counts only from the end of a wait for a person."""
+        if (waiting := self._waits_for_a_person()) or self._activity.waiting:
+            self._heard_at = time.monotonic()
+        return waiting
 
     def _may_send_again(self, link: Link) -> bool:
         """True if this gateway would know the key, had the first send arrived after all."""
@@ -97,26 +142,31 @@ class Run:
         return not self._acknowledged and 0 <= age < min(link.uptime, _KEY_REMEMBERED_SECONDS)
 
     async def _send(self, link: Link) -> Trace:
-        params = {
+        request = self._sending.request
+        params: dict[str, Any] = {
             "sessionKey": self._key,
-            "message": self._message,
+            "message": self._sending.message,
             "idempotencyKey": self._id,
             # By default a message joins another client's run, and the answer goes to them.
-            "queueMode": "followup",
+            "queueMode": "steer" if request.steers else "followup",
             "deliver": False,
         }
+        if request.files:
+            params["attachments"] = _attachments(link, self._sending)
+        await self._sending.prepare(link)
         answer = await link.call("chat.send", params, RunStatus, self._timeout)
         self._acknowledged = True
         return Trace("running") if answer.status == "started" else await self._look_up(link)
 
     async def _next(self, events: Events) -> RunEvent | None:
         """None after a quiet spell."""
+        self._is_waiting()
         left = self._heard_at + self._timeout - time.monotonic()
         try:
             async with asyncio.timeout(min(left, _POLL_SECONDS)):
                 event = await events.get()
         except TimeoutError:
-            if left <= _POLL_SECONDS:
+            if left <= _POLL_SECONDS and not self._is_waiting():
                 raise
             return None
         if event is None:
@@ -130,8 +180,12 @@ class Run:
         if event.run_id != self._id:
             # It may be the answer to our message, if that had to wait.
             return await self._look_up(link) if event.state in _ENDS else Trace("running")
-        if event.starts_tool:
+        if event.tool_phase == "start":
+            if (name := str(event.data.get("name") or _WRAPPER)) != _WRAPPER:
+                self._tools[event.data.get("toolCallId")] = name
             await self._look_up(link)
+        elif event.tool_phase == "end":
+            self._tools.pop(event.data.get("toolCallId"), None)
         text = event.message.text if event.message else ""
         if event.state not in _ENDS:
             return Trace("running", text=text)
@@ -141,9 +195,13 @@ class Run:
             # The agent chose silence, or the message was put in a queue.
             return await self._look_up(link)
         ended = Trace("length" if event.stop_reason == "length" else _ENDS[event.state], text=text)
-        # Only the transcript has token counts, and they are not worth losing a reply for.
-        with suppress(LinkLost, Refused, AgentError, TimeoutError):
-            ended.usage = (await self._read_transcript(link)).usage
+        # Only the transcript has token counts and files. Its refusal is not worth a reply.
+        with suppress(Refused, AgentError, TimeoutError):
+            stored = await self._read_transcript(link)
+            ended.usage, ended.with_files = stored.usage, stored.with_files
+            if stored.asides:
+                # The event repeats them, and they come as remarks.
+                ended.text = stored.text
         return ended
 
     async def _look_up(self, link: Link) -> Trace:
@@ -161,17 +219,12 @@ class Run:
             trace = await self._read_transcript(link)
             if trace.state in ("unknown", "unfinished"):
                 trace.state = "done"
-                trace.text = answer.terminal_reply.text if answer.terminal_reply else trace.text
+                if answer.terminal_reply and not trace.asides:
+                    trace.text = answer.terminal_reply.text
         return trace
 
     async def _read_transcript(self, link: Link) -> Trace:
-        params: dict[str, Any] = {"sessionKey": self._key, "maxChars": _LONGEST_ROW}
-        for limit in _PAGES:
-            params["limit"] = limit
-            history = await link.call("chat.history", params, History, self._timeout)
-            if has_start(history, self._id) or not history.has_more:
-                break
-        trace = trace_of(history, self._id)
+        trace = await read_trace(link, self._key, self._id)
         if len(trace.preambles) > len(self._text.preambles):
             self._text.preambles = trace.preambles
         return trace
@@ -189,7 +242,8 @@ class Run:
                 cause = error
         raise AgentInterrupted(
             "agent_disconnected",
-            f"The link to OpenClaw was lost, and it may have acted on your request. {cause}",
+            "The link to OpenClaw was lost, and it may have acted on your request. If it answers, "
+            f"that reaches you once the link is back. {cause}",
         )
 
     def _failure(self, trace: Trace) -> AgentInterrupted:
@@ -210,5 +264,29 @@ class Run:
         return AgentInterrupted(
             "agent_forgot",
             "OpenClaw restarted, or no longer knows this turn. Your request was not sent again, "
-            "because OpenClaw may have carried it out. Ask it what it did before you repeat it.",
+            "because OpenClaw may have carried it out. If it goes on by itself, its answer follows. "
+            "Otherwise ask it what it did before you repeat it.",
         )
+
+
+def _attachments(link: Link, sending: Sending) -> list[dict[str, str]]:
+    """A frame past the gateway's limit would close the link, and look as if it may have run."""
+    limits, attachments = link.policy.attachments, []
+    # JSON may take six bytes for a character.
+    room = link.policy.max_payload - 6 * len(sending.message) - 4096
+    for file in sending.request.files:
+        is_image = file.mime_type.startswith("image/")
+        largest = min(limits.max_image_bytes if is_image else limits.max_bytes, room * 3 // 4)
+        if len(file.data) > largest:
+            raise AgentError(
+                "no_attachments",
+                f"OpenClaw has room for {max(largest, 0)} bytes of {file.name}, so nothing was "
+                "sent. Send smaller or fewer files.",
+            )
+        content = base64.b64encode(file.data).decode()
+        room -= len(content) + 1024
+        kind = "image" if is_image else "file"
+        attachments.append(
+            {"type": kind, "mimeType": file.mime_type, "fileName": file.name, "content": content}
+        )
+    return attachments

@@ -6,6 +6,7 @@ from urllib.parse import quote
 
 from stayline.agents.base import AgentError, AgentRequest
 from stayline.agents.chat_prompt import Message, chat_messages
+from stayline.agents.outlet import Context
 from stayline.errors import SetupError
 
 SPEAKING = (
@@ -13,6 +14,8 @@ SPEAKING = (
     "The user's words may hold speech recognition errors. <!-- MORE --> starts a new message."
 )
 
+WORDS_FOLLOW = "\n\nThe user's words follow.\n"
+_ORIGIN = "Stayline conversation "
 _AGENT_ID = re.compile(r"[a-z0-9][a-z0-9_-]{0,63}")
 # The gateway takes keys of 512 characters, with the agent's id and the count of resets.
 _LONGEST_NAME = 400
@@ -28,8 +31,13 @@ class Sessions:
                 "get. Give guests an agent of their own."
             )
 
-    def agent_for(self, request: AgentRequest) -> str:
-        if request.guest:
+    @property
+    def main_key(self) -> str:
+        """Where heartbeats speak."""
+        return f"agent:{self.owner}:main"
+
+    def agent_for(self, context: Context) -> str:
+        if context.guest:
             if self.guest is None:
                 raise AgentError(
                     "no_guest_agent",
@@ -37,30 +45,35 @@ class Sessions:
                     "memory and tools. The owner can name a separate one with --guest-agent.",
                 )
             return self.guest
-        if agent := _agent_id(request.agent_id or self.owner):
+        if agent := _agent_id(context.agent_id or self.owner):
             return agent
         raise AgentError(
             "agent_not_found",
             "The agent_id is not an OpenClaw agent's id: up to 64 letters, digits, - and _.",
         )
 
-    def key_for(self, request: AgentRequest) -> str:
-        return f"agent:{self.agent_for(request)}:{session_name(request)}"
+    def key_for(self, context: Context) -> str:
+        return f"agent:{self.agent_for(context)}:{session_name(context)}"
 
 
-def session_name(request: AgentRequest) -> str:
+def session_name(context: Context) -> str:
     """Fit for a header, and without colons, which make a key a cron job's, thread's or group's."""
-    name = quote(request.conversation, safe="@+").lower()
+    name = quote(context.conversation, safe="@+").lower()
     if len(name) > _LONGEST_NAME:
         name = f"{name[: _LONGEST_NAME - 65]}={hashlib.sha256(name.encode()).hexdigest()}"
-    return f"{name}~r{request.resets}" if request.resets else name
+    return f"{name}~r{context.resets}" if context.resets else name
 
 
 def briefed(system_prompt: str, request: AgentRequest) -> list[Message]:
     """A system message, and the user's words."""
-    origin = f"Stayline conversation {request.conversation}, turn_id {request.turn_id}."
+    origin = f"{_ORIGIN}{request.conversation}, turn_id {request.turn_id}."
     messages = chat_messages(f"{origin} {system_prompt}", request)
     return [messages[0], messages[-1]]
+
+
+def without_briefing(message: str) -> str:
+    """Another Stayline's message has one."""
+    return message.partition(WORDS_FOLLOW)[2] if message.startswith(_ORIGIN) else message
 
 
 def _agent_id(name: str) -> str | None:

@@ -5,10 +5,12 @@ from typing import Literal
 
 from stayline.agents.base import Usage
 from stayline.agents.openclaw.frames import History, Row
+from stayline.agents.openclaw.link import Link
 
 # "unfinished" was taken up, but has no last word; "unknown" left no trace.
 State = Literal["running", "done", "length", "aborted", "error", "unfinished", "unknown"]
 
+_PAGES = (20, 1000)
 _ENDINGS: dict[str | None, State] = {
     "stop": "done",
     "length": "length",
@@ -25,6 +27,17 @@ class Trace:
     text: str = ""
     error: str = ""
     usage: Usage | None = None
+    with_files: list[Row] = field(default_factory=list)
+    # What it said through the `message` tool, which comes as remarks.
+    asides: list[str] = field(default_factory=list)
+
+
+async def read_trace(link: Link, session_key: str, run_id: str) -> Trace:
+    for limit in _PAGES:
+        history = await link.history(session_key, limit)
+        if has_start(history, run_id) or not history.has_more:
+            break
+    return trace_of(history, run_id)
 
 
 def has_start(history: History, run_id: str) -> bool:
@@ -32,8 +45,15 @@ def has_start(history: History, run_id: str) -> bool:
 
 
 def trace_of(history: History, run_id: str) -> Trace:
-    rows = [row for row in _rows_of(history.messages, run_id) if row.role == "assistant"]
+    start = _start(history.messages, run_id)
+    if start is not None and history.messages[start].origin.steer_target_run_id:
+        # The run that it steered has the reply.
+        return Trace("done")
+    said = [row for row in _rows_of(history.messages, run_id) if row.role == "assistant"]
+    rows = [row for row in said if not row.is_aside]
     trace = Trace(_state(history, run_id, rows[-1] if rows else None), usage=_usage(rows))
+    trace.asides = [row.text for row in said if row.is_aside]
+    trace.with_files = [row for row in rows if row.is_said and (row.artifacts or row.media_paths)]
     since: list[str] = []
     for row in rows:
         if row.stop_reason == "error":
@@ -62,7 +82,9 @@ def _rows_of(rows: list[Row], run_id: str) -> list[Row]:
     # A message that waited behind another client's run is answered under an id of the gateway's.
     following = rows[start + 1 :]
     for row in following:
-        if row.origin.run_id:
+        if row.provenance or row.origin.turn_boundary:
+            break
+        if row.origin.run_id and not row.origin.run_id.startswith("announce:"):
             return [other for other in following if other.origin.run_id == row.origin.run_id]
         if row.role == "user" and not row.origin.steer_target_run_id:
             break
