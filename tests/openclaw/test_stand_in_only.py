@@ -147,6 +147,7 @@ async def test_a_long_backlog_is_caught_up_in_order(
     serve, flags, gateway, model, other_client, conversation
 ):
     line = await serve(**flags, tts="none")
+    model.script("Hello.")
     await (await line.connect()).ask("Hi", conversation=conversation)
     await line.stop()
     said = [f"Result {number}." for number in range(450)]

@@ -264,8 +264,8 @@ class Run:
         return AgentInterrupted(
             "agent_forgot",
             "OpenClaw restarted, or no longer knows this turn. Your request was not sent again, "
-            "because OpenClaw may have carried it out. If it goes on by itself, its answer follows. "
-            "Otherwise ask it what it did before you repeat it.",
+            "because OpenClaw may have carried it out. If it goes on by itself, its answer "
+            "follows. Otherwise ask it what it did before you repeat it.",
         )
 
 
