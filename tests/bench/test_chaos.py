@@ -8,20 +8,24 @@ from msgspec.structs import replace
 from stayline.client import Missed
 from stayline.protocol import (
     Accepted,
+    Attachment,
     HistoryMessage,
+    Prompt,
     Reconnect,
     ServerMessage,
     SessionRestored,
     TurnComplete,
     UserMessage,
 )
-from tests.bench.chaos.agent import reply_to
+from tests.bench.chaos.agent import WITH_FILE, WITH_PICTURE, digest, file_for, reply_to
 from tests.bench.chaos.checker import (
     CALLED_TWICE,
     DUPLICATED,
     LOST,
     MISDELIVERED,
     REORDERED,
+    Asked,
+    Late,
     Post,
     Record,
     Sent,
@@ -33,13 +37,15 @@ from tests.bench.chaos.run import Outcome, Plan, run
 
 
 async def test_a_short_run_loses_nothing(tmp_path):
-    plan = Plan(clients=8, turns=120, uploads=1, posts=40, faults=20, kills=1, answer_within=1)
+    sizes = {"clients": 8, "turns": 120, "uploads": 1, "posts": 40, "pictures": 4}
+    plan = Plan(faults=20, kills=1, answer_within=1, **sizes)
     outcome = await run(plan, tmp_path)
     text, passed = report(plan, outcome)
     assert passed, text
     assert len(outcome.record.turns) == 120
     assert outcome.hits["cuts"] + outcome.hits["stalls"] == 20
     assert outcome.hits["kills"] == 1
+    assert outcome.record.pictures
     assert "0 lost\n0 duplicated\n0 reordered\n0 agent calls made twice\n" in text
 
 
@@ -51,6 +57,18 @@ async def test_a_short_run_on_two_servers_survives_a_restart_of_redis(tmp_path):
     text, passed = report(plan, await run(plan, tmp_path))
     assert passed, text
     assert "Redis killed: 1" in text
+
+
+async def test_a_short_run_with_openclaw_loses_nothing(tmp_path):
+    sizes = {"clients": 4, "turns": 80, "uploads": 0, "posts": 8, "faults": 6, "kills": 1}
+    work = {"late": 20, "prompts": 8, "pictures": 4, "files": 4}
+    plan = Plan(agent="openclaw", link_cuts=1, gateway_crashes=1, answer_within=1, **sizes, **work)
+    outcome = await run(plan, tmp_path)
+    text, passed = report(plan, outcome)
+    assert passed, text
+    assert "gateway: 1 link cuts, 1 crashes" in text
+    record = outcome.record
+    assert len(record.late) >= 20 and record.prompts and record.pictures and record.downloads
 
 
 def message(message_id, role, text, turn_id=None, **fields):
@@ -75,11 +93,12 @@ def turn(name):
 def event_for(stored):
     fields = {
         name: getattr(stored, name)
-        for name in ("message_id", "conversation", "turn_id", "ts", "text")
+        for name in ("message_id", "conversation", "turn_id", "ts", "text", "attachments")
     }
     if stored.role == "user":
         return UserMessage(**fields)
-    return ServerMessage(**fields, segments=[], more_coming=False, reason="continuation")
+    fields |= {"segments": [], "more_coming": False, "reason": "continuation"}
+    return ServerMessage(**fields, prompt=stored.prompt)
 
 
 ONE, TWO = turn("one"), turn("two")
@@ -93,7 +112,7 @@ def recorded(page=SOUND, calls=("one", "two"), events=lambda events: events, **f
     endings = {m.turn_id: m.status for m in page if m.role == "user"}
     seen += [
         TurnComplete(message_id=f"end {id}", conversation="main", ts=0, turn_id=id, status=status)
-        for id, status in sorted(endings.items())
+        for id, status in sorted(endings.items(), key=lambda end: (len(end[0]), end[0]))
     ]
     seen = [replace(event, seq=seq) for seq, event in enumerate(events(seen), 1)]
     return Record(
@@ -120,6 +139,58 @@ def resumed(last_seq):
 def told(notice):
     record = recorded()
     record.witnesses[0].taken.append(notice)
+    return record
+
+
+L1, L2 = message("l1", "assistant", "l1"), message("l2", "assistant", "l2")
+
+
+def with_late(*stored, second_in="main", **changes):
+    record = recorded([*SOUND, *stored], **changes)
+    record.late = [Late("main", "l1"), Late(second_in, "l2")]
+    record.history["other"] = []
+    return record
+
+
+PROMPT = Prompt(
+    prompt_id="q",
+    kind="question",
+    options=[],
+    expires_at=0,
+    state="answered",
+    question="q",
+    answer="a",
+)
+CARD = message("q", "assistant", "q", prompt=PROMPT)
+AGAIN = replace(CARD, message_id="x", prompt=replace(PROMPT, prompt_id="x"))
+
+
+def with_prompt(cards=(CARD,), settled=1, **asked):
+    def ends(card):
+        blank = event_for(message("", "assistant", ""))
+        for number in range(settled):
+            yield replace(blank, message_id=f"{card.message_id}{number}", settles=card.prompt)
+
+    record = recorded([*SOUND, *cards], events=lambda e: e + [x for c in cards for x in ends(c)])
+    record.prompts["q"] = Asked("main", "q", **{"given": ["a", "b"], "received": ["a"]} | asked)
+    return record
+
+
+PHOTO, REPORT = f"photo{WITH_PICTURE}", f"report{WITH_FILE}"
+SEEN = (PHOTO, digest(file_for(PHOTO)))
+
+
+def with_files(**changes):
+    def attached(stored, name):
+        return replace(stored, attachments=[Attachment(name, "", "image/png", name, 1)])
+
+    asking, *replies = turn(PHOTO)
+    late = attached(message("r", "assistant", REPORT), "down")
+    record = recorded([*SOUND, attached(asking, "up"), *replies, late], ["one", "two", PHOTO])
+    record.turns.append(Sent("b", "main", PHOTO, PHOTO))
+    record.late, record.pictures = [Late("main", REPORT)], [SEEN]
+    record.downloads = {"up": SEEN[1], "down": digest(file_for(REPORT))}
+    vars(record).update(changes)
     return record
 
 
@@ -187,6 +258,37 @@ CASES = {
         recorded(events=lambda e: [*e, replace(e[0], message_id="x", conversation="other")]),
         {MISDELIVERED},
     ),
+    "sound late results": (with_late(L1, L2), set()),
+    "a late result gone": (with_late(L1), {LOST}),
+    "a late result that a client missed": (
+        with_late(L1, L2, events=lambda e: [x for x in e if x.message_id != "l2"]),
+        {LOST},
+    ),
+    "a late result left unspoken": (with_late(L1, replace(L2, elsewhere=True)), {LOST}),
+    "a late result twice": (with_late(L1, L2, replace(L2, message_id="x")), {DUPLICATED}),
+    "late results swapped": (with_late(L2, L1), {REORDERED}),
+    "a late result in the wrong conversation": (
+        with_late(L1, L2, second_in="other"),
+        {LOST, MISDELIVERED},
+    ),
+    "a sound prompt": (with_prompt(confirmed=["a"]), set()),
+    "a prompt never shown": (with_prompt([]), {LOST}),
+    "a prompt that a crash took": (with_prompt([], received=[], dropped=True), set()),
+    "a prompt shown twice": (with_prompt([CARD, AGAIN]), {DUPLICATED}),
+    "a prompt never settled": (with_prompt(settled=0), {LOST}),
+    "a prompt settled twice": (with_prompt(settled=2), {DUPLICATED}),
+    "a prompt that shows another answer": (with_prompt(received=["b"]), {LOST}),
+    "an answer that vanished": (with_prompt(received=[]), {LOST}),
+    "an answer that had to be repeated": (with_prompt(ignored=True), {LOST}),
+    "two answers at the agent": (with_prompt(received=["a", "b"]), {CALLED_TWICE}),
+    "two answers confirmed": (with_prompt(confirmed=["a", "b"]), {LOST}),
+    "an answer that nobody gave": (with_prompt(given=["b"]), {MISDELIVERED}),
+    "sound files": (with_files(), set()),
+    "a picture dropped": (with_files(pictures=[]), {LOST}),
+    "a picture twice": (with_files(pictures=[SEEN, SEEN]), {DUPLICATED}),
+    "a picture changed": (with_files(pictures=[(PHOTO, "x")]), {LOST, MISDELIVERED}),
+    "a file changed": (with_files(downloads={"up": SEEN[1], "down": "x"}), {LOST, MISDELIVERED}),
+    "a file open to outsiders": (with_files(leaks=["down"]), {MISDELIVERED}),
 }
 
 

@@ -13,7 +13,7 @@ from stayline.protocol import (
     SessionRestored,
     TurnComplete,
 )
-from tests.bench.chaos.agent import reply_to
+from tests.bench.chaos.agent import WITH_FILE, WITH_PICTURE, digest, file_for, reply_to
 
 LOST = "lost"
 DUPLICATED = "duplicated"
@@ -30,8 +30,11 @@ class Sent:
     client_msg_id: str
     text: str
     spoken: bool = False
-    # Whether a server was down at some time between sending and `turn_complete`.
+    # Whether what holds the run was down at some time between sending and `turn_complete`: a
+    # server, or with OpenClaw the gateway alone.
     met_outage: bool = False
+    # The prompt that it is the answer to.
+    answers: str | None = None
 
 
 @dataclass
@@ -39,6 +42,34 @@ class Post:
     conversation: str
     text: str
     message_id: str | None = None
+
+
+@dataclass
+class Late:
+    """What the gateway wrote into a transcript outside any turn."""
+
+    conversation: str
+    text: str
+
+
+@dataclass
+class Asked:
+    """A prompt. Its `text` is the question, or the command to approve."""
+
+    conversation: str
+    text: str
+    # The answers given, those of them that a server confirmed, and what came to the gateway.
+    given: list = field(default_factory=list)
+    confirmed: list = field(default_factory=list)
+    received: list = field(default_factory=list)
+    # The gateway crashed before it had an answer.
+    dropped: bool = False
+    # It stayed open after its answers, and had to be answered anew.
+    ignored: bool = False
+    # A server, the store or the link failed meanwhile. An answer may then be tried again.
+    met_fault: bool = False
+    # The gateway was among them.
+    met_outage: bool = False
 
 
 @dataclass
@@ -53,19 +84,35 @@ class Witness:
 
 @dataclass
 class Record:
-    """Turns are in each sender's order, and posts in each conversation's."""
+    """Turns are in each sender's order, and posts and late results in each conversation's."""
 
     turns: list = field(default_factory=list)
     posts: list = field(default_factory=list)
     calls: list = field(default_factory=list)
     history: dict = field(default_factory=dict)
     witnesses: list = field(default_factory=list)
+    late: list = field(default_factory=list)
+    # By their text.
+    prompts: dict = field(default_factory=dict)
+    # A (prompt, digest) for each picture that the agent got.
+    pictures: list = field(default_factory=list)
+    # By attachment id, the digest of what its conversation's client could download.
+    downloads: dict = field(default_factory=dict)
+    # The ids of those that somebody else could.
+    leaks: list = field(default_factory=list)
 
 
 def check(record):
     """Return a (kind, description) for each fault. One that several views show is in each."""
     messages = [message for page in record.history.values() for message in page]
     inputs = {m.client_msg_id: m for m in reversed(messages) if m.role == "user"}
+    calls = set(record.calls)
+    # An answer goes to its prompt, out of line. Once that has lapsed, it is a turn like any other.
+    asides = {
+        turn.client_msg_id
+        for turn in record.turns
+        if turn.answers and not (record.prompts[turn.answers].dropped and turn.text in calls)
+    }
     findings = [
         *_compare(
             "history ids",
@@ -73,14 +120,17 @@ def check(record):
             [m.message_id for m in messages],
             orders=[],
         ),
-        *_check_turns(record, inputs),
-        *_check_calls(record, inputs),
+        *_check_turns(record, inputs, asides),
+        *_check_calls(record, inputs, asides),
+        *_check_answers(record),
+        *_check_files(record, messages),
     ]
     for conversation, page in record.history.items():
-        findings += _check_history(record, conversation, page)
+        findings += _check_history(record, conversation, page, asides)
+        findings += _check_prompts(record, conversation, page)
     for witness in record.witnesses:
         findings += _check_wire(witness, inputs)
-        findings += _check_taken(witness, record)
+        findings += _check_taken(witness, record, asides)
     return findings
 
 
@@ -136,20 +186,24 @@ def _words(text):
     return re.findall(r"\w+", text.lower())
 
 
-def _check_turns(record, inputs):
+def _check_turns(record, inputs, asides):
     for turn in record.turns:
         if (stored := inputs.get(turn.client_msg_id)) is None:
             continue  # Counted with its conversation's history.
         if _words(stored.text) != _words(turn.text) if turn.spoken else stored.text != turn.text:
             yield LOST, f"{turn.text!r} arrived as {stored.text!r}"
+        too_late = turn.client_msg_id in asides and record.prompts[turn.answers].dropped
+        if too_late and stored.status == "failed":
+            continue  # Its sender was told that the agent no longer waits.
         if stored.status != "done" and not (stored.status == "interrupted" and turn.met_outage):
             yield LOST, f"{turn.client_msg_id} ended {stored.status}: {stored.error}"
 
 
-def _check_calls(record, inputs):
+def _check_calls(record, inputs, asides):
     counts = Counter(record.calls)
     for prompt, count in counts.items():
         yield from [(CALLED_TWICE, prompt)] * (count - 1)
+    inputs = {name: stored for name, stored in inputs.items() if name not in asides}
     known = {stored.text for stored in inputs.values()}
     yield from ((MISDELIVERED, f"agent: {prompt}") for prompt in counts if prompt not in known)
     places = {prompt: place for place, prompt in enumerate(counts)}
@@ -161,7 +215,70 @@ def _check_calls(record, inputs):
         )
 
 
-def _check_history(record, conversation, page):
+def _check_answers(record):
+    for asked in record.prompts.values():
+        where = f"answer to {asked.text!r}"
+        if asked.ignored:
+            yield LOST, f"{where}: the prompt stayed open ({asked})"
+        elif not (asked.received or asked.dropped):
+            yield LOST, f"{where}: it did not reach the agent"
+        if not asked.met_fault:
+            yield from [(CALLED_TWICE, where)] * (len(asked.received) - 1)
+        yield from ((MISDELIVERED, f"{where}: {a}") for a in asked.received if a not in asked.given)
+        for answer in asked.confirmed:
+            if [answer] != asked.received[:1]:
+                yield LOST, f"{where}: {answer} was confirmed, and the agent did not take it"
+
+
+def _subject(prompt):
+    return prompt.command or prompt.question
+
+
+def _check_prompts(record, conversation, page):
+    where = f"prompts in {conversation}"
+    shown = [message.prompt for message in page if message.prompt]
+    texts = Counter(map(_subject, shown))
+    due = {
+        text: asked
+        for text, asked in record.prompts.items()
+        if asked.conversation == conversation and (text in texts or not asked.dropped)
+    }
+    yield from _compare(where, list(due), texts.elements())
+    for prompt in shown:
+        if asked := due.get(_subject(prompt)):
+            labels = {option.id: option.label for option in prompt.options}
+            taken = [labels.get(answer, answer) for answer in asked.received[:1]]
+            ends = [("answered", answer) for answer in taken] or [("expired", None)]
+            if taken and asked.met_outage:
+                # The gateway may have crashed with the answer, before it could confirm it.
+                ends.append(("expired", None))
+            if (prompt.state, prompt.answer) not in ends:
+                yield LOST, f"{where}: {asked.text!r} ended {prompt.state} with {prompt.answer}"
+
+
+def _check_files(record, messages):
+    def files(texts):
+        return [(text, digest(file_for(text))) for text in texts]
+
+    sent = [turn.text for turn in record.turns if turn.text.endswith(WITH_PICTURE)]
+    called = set(record.calls)
+    due = files(text for text in sent if text in called)
+    yield from _compare("pictures at the agent", due, record.pictures, orders=[])
+
+    inputs = {message.turn_id: message for message in messages if message.role == "user"}
+    got = [
+        (inputs.get(message.turn_id, message).text, record.downloads.get(each.attachment_id))
+        for message in messages
+        for each in message.attachments
+    ]
+    have = {text for text, _ in got}
+    asking = [m.text for m in inputs.values() if m.status != "interrupted" or m.text in have]
+    made = [text for text in asking + [x.text for x in record.late] if text.endswith(WITH_FILE)]
+    yield from _compare("downloads", files(sent + made), got, orders=[])
+    yield from ((MISDELIVERED, f"an outsider downloaded {leak}") for leak in record.leaks)
+
+
+def _check_history(record, conversation, page, asides):
     where = f"history of {conversation}"
     for message in page:
         if message.conversation != conversation:
@@ -175,7 +292,17 @@ def _check_history(record, conversation, page):
     for sender in sent.keys() | stored.keys():
         yield from _check_inputs(where, sent[sender], stored[sender])
 
-    others = [message for message in page if message.role != "user"]
+    late = [each.text for each in record.late if each.conversation == conversation]
+    others = [message for message in page if message.role != "user" and not message.prompt]
+    is_late = set(late).__contains__
+    # One that is taken for another client's exchange is not spoken.
+    yield from _compare(
+        f"late results in {conversation}",
+        late,
+        [m.text for m in others if is_late(m.text) and not (m.turn_id or m.elsewhere)],
+    )
+    others = [message for message in others if message.turn_id or not is_late(message.text)]
+    inputs = [message for message in inputs if message.client_msg_id not in asides]
     replies = _grouped(others, lambda message: message.turn_id)
     posts = [post for post in record.posts if post.conversation == conversation]
     yield from _compare(where, [post.text for post in posts], [m.text for m in replies[None]])
@@ -238,7 +365,26 @@ def _endings(items):
     return [(item.turn_id, item.status) for item in items]
 
 
-def _check_taken(witness, record):
+def _shown(item):
+    files = tuple(each.attachment_id for each in item.attachments)
+    prompt = getattr(item, "prompt", None)
+    return item.message_id, item.turn_id, item.text, files, prompt and _subject(prompt)
+
+
+def _check_settled(where, page, events):
+    """Each prompt is settled once, after it was shown, and as the history has it."""
+    shown, ends = set(), []
+    for event in events:
+        if prompt := getattr(event, "settles", None):
+            ends.append((prompt.prompt_id, prompt.state, prompt.answer))
+            if prompt.prompt_id not in shown:
+                yield REORDERED, f"{where}: {prompt.prompt_id} was settled before it was shown"
+        shown.add(event.message_id)
+    due = [(m.message_id, m.prompt.state, m.prompt.answer) for m in page if m.prompt]
+    yield from _compare(f"{where}, settled", due, ends, orders=[])
+
+
+def _check_taken(witness, record, asides):
     history, turns = record.history, _grouped(record.turns, lambda turn: turn.conversation)
     events = [item for item in witness.taken if isinstance(item, Event)]
     for item in witness.taken:
@@ -248,17 +394,16 @@ def _check_taken(witness, record):
     for conversation in {*witness.conversations, *by_conversation}:
         where, seen = f"{witness.name} in {conversation}", by_conversation[conversation]
         page = history.get(conversation, []) if conversation in witness.conversations else []
-        yield from _compare(
-            where,
-            [(m.message_id, m.turn_id, m.text) for m in page],
-            [(e.message_id, e.turn_id, e.text) for e in seen if not isinstance(e, TurnComplete)],
-        )
+        said = [e for e in seen if not (isinstance(e, TurnComplete) or getattr(e, "settles", None))]
+        yield from _compare(where, [*map(_shown, page)], map(_shown, said))
+        yield from _check_settled(where, page, seen)
         inputs = [message for message in page if message.role == "user"]
+        in_line = [message for message in inputs if message.client_msg_id not in asides]
         yield from _compare(
             f"{where}, turn_complete",
             _endings(inputs),
             _endings(event for event in seen if isinstance(event, TurnComplete)),
-            map(_endings, _turn_orders(turns[conversation], inputs)),
+            map(_endings, _turn_orders(turns[conversation], in_line)),
         )
         ended = set()
         for event in seen:

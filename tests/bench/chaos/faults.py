@@ -12,6 +12,9 @@ _AIM_SECONDS = 0.5
 # The shares of faults aimed at the socket that is sending and at a post. The rest land anywhere.
 _AT_SENDER = 0.45
 _AT_POSTS = 0.1
+# Traffic stops while something is down, so these late results are said on top of the plan's.
+_LATE_IN_A_BLOW = 3
+_INTO_A_BLOW_SECONDS = 0.1
 
 
 async def _soon(find):
@@ -43,19 +46,25 @@ class Route(Proxy):
 
 
 class Saboteur:
-    def __init__(self, plan, chance, cluster, agent):
+    def __init__(self, plan, chance, cluster, agent, gateway):
         self.routes = []
         self.hits = Counter()
-        # Odd while a server is down or paused.
+        # Odd while a server is down or paused. A run on a gateway outlives that, so there it is
+        # odd while the gateway is down.
         self.outages = 0
+        # Odd while anything but a client's connection is broken.
+        self.blows = 0
+        self._gateway = gateway
         self._chance = chance
         self._cluster = cluster
         self._agent = agent
         self._turns = 0
         self._crashing = asyncio.Lock()
         self._faults_at = Counter(chance.randrange(plan.turns) for _ in range(plan.faults))
+        self._late_at = Counter(chance.randrange(plan.turns) for _ in range(plan.late))
         blows = [self._kill] * plan.kills + [self._pause] * plan.pauses
         blows += [self._kill_redis] * plan.redis_kills
+        blows += [self._cut_gateway] * plan.link_cuts + [self._crash_gateway] * plan.gateway_crashes
         chance.shuffle(blows)
         # One in each equal stretch of the run, away from the stretch's ends.
         self._blows_at = defaultdict(list)
@@ -66,13 +75,23 @@ class Saboteur:
     async def turn_sent(self, route):
         """Do the harm that is due at this turn, which has just set out on `route`."""
         number, self._turns = self._turns, self._turns + 1
+        for _ in range(self._late_at[number]):
+            await self._gateway.say_late(self._chance)
         for _ in range(self._faults_at[number]):
             await asyncio.sleep(self._chance.uniform(0, _LONGEST_DELAY))
             await self._break_a_link(route)
-        for blow in self._blows_at[number]:
+        for blow in self._blows_at.get(number, ()):
             async with self._crashing:
                 await _soon(lambda: self._agent.running)
-                await blow()
+                self.blows += 1
+                await asyncio.gather(blow(), self._say_late_meanwhile())
+                self.blows += 1
+
+    async def _say_late_meanwhile(self):
+        for _ in range(_LATE_IN_A_BLOW if self._gateway else 0):
+            await asyncio.sleep(_INTO_A_BLOW_SECONDS)
+            await self._gateway.say_late(self._chance)
+            self.hits["late in a blow"] += 1
 
     def cut_upload(self, route):
         for link in route.live_links():
@@ -104,18 +123,27 @@ class Saboteur:
         self.hits["kills"] += 1
         self.hits["kills in a reply"] += bool(self._agent.running)
         self.hits["replies killed"] += self._agent.running
-        await self._outage(self._cluster.crash)
+        await self._outage(self._cluster.crash, excuses=not self._gateway)
 
     async def _pause(self):
         self.hits["pauses"] += 1
-        await self._outage(self._cluster.pause)
+        await self._outage(self._cluster.pause, excuses=not self._gateway)
 
     async def _kill_redis(self):
         """Not an outage: turns must survive it."""
         self.hits["redis kills"] += 1
         await self._cluster.crash_redis()
 
-    async def _outage(self, cause):
-        self.outages += 1
+    async def _cut_gateway(self):
+        """Nor is this."""
+        self.hits["link cuts"] += 1
+        await self._gateway.cut()
+
+    async def _crash_gateway(self):
+        self.hits["gateway crashes"] += 1
+        await self._outage(self._gateway.crash, excuses=True)
+
+    async def _outage(self, cause, excuses):
+        self.outages += excuses
         await cause()
-        self.outages += 1
+        self.outages += excuses

@@ -3,16 +3,27 @@
 import asyncio
 import random
 import time
-from collections import Counter
-from contextlib import AsyncExitStack
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from contextlib import AsyncExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
 
 from stayline.client import Api, Client, Timings
+from stayline.errors import Refusal
 from stayline.protocol import Ack, AudioStart, Error, Event, Ping, Pong, TurnComplete
-from tests.bench.chaos.agent import CountingAgent
+from tests.bench.chaos.agent import (
+    CHOICES,
+    WITH_APPROVAL,
+    WITH_FILE,
+    WITH_PICTURE,
+    WITH_QUESTION,
+    CountingAgent,
+    digest,
+    file_for,
+)
 from tests.bench.chaos.checker import Post, Record, Sent, Witness
 from tests.bench.chaos.cluster import Cluster
 from tests.bench.chaos.faults import Route, Saboteur
+from tests.bench.chaos.gateway import Gateway
 from tests.support.audio import pcm16, say
 
 # Phrases that Whisper hears exactly, so that audio lost or repeated at a cut shows in the words.
@@ -27,10 +38,15 @@ _UPLOAD_CHUNK = 3200
 _UPLOAD_PAUSE = 0.02
 _POLL_SECONDS = 0.05
 _LAST_POST = "That is all"
+_LAST_LATE = "at the end"
+_APPROVAL_EVERY = 4
+# Longer than a server is paused.
+_SETTLED_WITHIN_LEASES = 4
 
 
 @dataclass(frozen=True)
 class Plan:
+    agent: str = "openai"
     store: str = "sqlite"
     nodes: int = 1
     clients: int = 50
@@ -38,10 +54,17 @@ class Plan:
     turns: int = 10_000
     uploads: int = 20
     posts: int = 2000
+    pictures: int = 0
     faults: int = 1000
     kills: int = 20
     pauses: int = 0
     redis_kills: int = 0
+    # These five need OpenClaw.
+    late: int = 0
+    prompts: int = 0
+    files: int = 0
+    link_cuts: int = 0
+    gateway_crashes: int = 0
     lease_ttl: float = 4
     seed: int = 1
     answer_within: float = 2
@@ -57,24 +80,71 @@ class Outcome:
     server_log: str
 
 
+@dataclass
+class _Phone:
+    client: Client
+    route: Route
+    witness: Witness
+    # Two clients of the same person over HTTP, and how many of their requests are under way.
+    apis: list = field(default_factory=list)
+    requests: int = 0
+    confirmations: list = field(default_factory=list)
+
+    @contextmanager
+    def requesting(self):
+        self.requests += 1
+        try:
+            yield
+        finally:
+            self.requests -= 1
+
+
+@dataclass
+class _Card:
+    """What a phone has seen of the prompt that it waits for."""
+
+    prompt: object = None
+    # Also set if the turn ends without it.
+    shown: asyncio.Event = field(default_factory=asyncio.Event)
+    settled: asyncio.Event = field(default_factory=asyncio.Event)
+
+
+def _since(count, now):
+    """Whether a count that is odd during a fault has met one."""
+    return count % 2 == 1 or now > count
+
+
 async def run(plan, data_dir):
     async with AsyncExitStack() as stack:
-        agent = await stack.enter_async_context(CountingAgent())
+        agent = await stack.enter_async_context(CountingAgent(data_dir))
         # Owners get every event, so a stall could overflow the usual queue and excuse a loss.
         flags = ("--max-queue-events", 10**6, "--log-level", "warning")
-        flags += ("--agent", "openai", "--agent-url", agent.url)
+        gateway = None
+        if plan.agent == "openclaw":
+            gateway = await stack.enter_async_context(Gateway(agent))
+            await stack.enter_async_context(gateway.link)
+        flags += (
+            "--agent",
+            plan.agent,
+            *(gateway.flags if gateway else ("--agent-url", agent.url)),
+        )
         cluster = await stack.enter_async_context(Cluster(plan, data_dir, *flags))
-        return await _Run(plan, stack, cluster, agent).play()
+        return await _Run(plan, stack, cluster, agent, gateway).play()
 
 
 class _Run:
-    def __init__(self, plan, stack, cluster, agent):
+    def __init__(self, plan, stack, cluster, agent, gateway):
         self._plan = plan
         self._stack = stack
         self._cluster = cluster
         self._chance = random.Random(plan.seed)
-        self._saboteur = Saboteur(plan, random.Random(f"faults {plan.seed}"), cluster, agent)
-        self._record = Record(calls=agent.calls)
+        self._saboteur = Saboteur(
+            plan, random.Random(f"faults {plan.seed}"), cluster, agent, gateway
+        )
+        self._gateway = gateway
+        self._record = Record(calls=agent.calls, pictures=agent.pictures)
+        if gateway:
+            self._record.late, self._record.prompts = gateway.late, gateway.prompts
         self._timings = Timings(
             ping_every=plan.answer_within / 4,
             answer_within=plan.answer_within,
@@ -85,7 +155,19 @@ class _Run:
         guests = [f"guest_c{number}" for number in range(plan.owners, plan.clients)]
         self._homes = ["main"] * plan.owners + guests
         self._conversations = list(dict.fromkeys(self._homes))
-        spoken = self._chance.sample(range(plan.turns), plan.uploads)
+        extras = [WITH_PICTURE] * plan.pictures + [WITH_FILE] * plan.files
+        extras += [
+            WITH_QUESTION if n % _APPROVAL_EVERY else WITH_APPROVAL for n in range(plan.prompts)
+        ]
+        picked = self._chance.sample(range(plan.turns), plan.uploads + len(extras))
+        spoken = picked[: plan.uploads]
+        self._extras = dict(zip(picked[plan.uploads :], extras, strict=True))
+        self._approvals_due = 0
+        # Held while a prompt is open, since any input would be taken for its answer.
+        self._floors = defaultdict(asyncio.Lock)
+        self._cards = {}
+        self._phones = []
+        self._last_late = defaultdict(asyncio.Event)
         self._phrases = dict(zip(spoken, PHRASES, strict=False))
         self._speech = {phrase: pcm16(say(f"{phrase}.")) for phrase in self._phrases.values()}
         self._open = {}
@@ -93,7 +175,7 @@ class _Run:
         self._progress_at = time.monotonic()
 
     async def play(self):
-        phones = [await self._phone(number) for number in range(self._plan.clients)]
+        phones = self._phones = [await self._phone(number) for number in range(self._plan.clients)]
         started = self._progress_at = time.monotonic()
         traffic = asyncio.create_task(self._traffic(phones))
         try:
@@ -108,7 +190,21 @@ class _Run:
         url = f"http://127.0.0.1:{self._cluster.pick_port()}"
         async with Api(url, self._cluster.owner_token) as api:
             self._record.history = {key: await api.history(key) for key in self._conversations}
+        await self._download(url)
         return Outcome(self._record, self._saboteur.hits, seconds, stuck, self._cluster.log)
+
+    async def _download(self, url):
+        """Every attachment, as a client of its conversation and as a guest from outside it."""
+        record, homes = self._record, dict(zip(self._homes, self._phones, strict=True))
+        async with Api(url, await self._cluster.add_guest("outsider")) as outsider:
+            for conversation, page in record.history.items():
+                for each in (each for message in page for each in message.attachments):
+                    with suppress(Refusal):
+                        data = await homes[conversation].apis[0].fetch_attachment(each)
+                        record.downloads[each.attachment_id] = digest(data)
+                    with suppress(Refusal):
+                        await outsider.fetch_attachment(each)
+                        record.leaks.append(each.attachment_id)
 
     async def _route(self, is_working):
         route = await self._stack.enter_async_context(Route(self._cluster, is_working))
@@ -132,21 +228,28 @@ class _Run:
         client = Client(
             route.url, token, conversation=home, live=False, timings=self._timings, trace=trace
         )
-        return await self._stack.enter_async_context(client), route, witness
+        phone = _Phone(await self._stack.enter_async_context(client), route, witness)
+        for_http = await self._route(lambda: phone.requests)
+        for _ in range(2):
+            api = Api(for_http.url, token, timings=self._timings)
+            phone.apis.append(await self._stack.enter_async_context(api))
+        return phone
 
     async def _traffic(self, phones):
         # Shared, so that every client is busy until the end.
         numbers = iter(range(self._plan.turns))
         async with asyncio.TaskGroup() as listeners:
-            for client, _, witness in phones:
-                listeners.create_task(self._listen(client, witness))
+            for phone in phones:
+                listeners.create_task(self._listen(phone.client, phone.witness))
             async with asyncio.TaskGroup() as senders:
                 for phone in phones:
-                    senders.create_task(self._talk(*phone, numbers))
+                    senders.create_task(self._talk(phone, numbers))
                 posters = [await self._poster(number) for number in range(_POSTERS)]
                 for number, api in enumerate(posters):
                     senders.create_task(self._post_in_step(number, api))
             # Whatever is still on its way, or comes twice, is ahead of these.
+            for conversation in await self._gateway.say_last(_LAST_LATE) if self._gateway else ():
+                await self._last_late[conversation].wait()
             for conversation in self._conversations:
                 await self._post(posters[0], conversation, f"{_LAST_POST} in {conversation}")
 
@@ -164,34 +267,115 @@ class _Run:
                 unfinished.discard(item.conversation)
                 if not unfinished:
                     return
+            elif isinstance(item, Event) and item.text.endswith(_LAST_LATE):
+                self._last_late[item.conversation].set()
+            elif prompt := getattr(item, "prompt", None) or getattr(item, "settles", None):
+                self._show(witness, prompt)
 
-    async def _talk(self, client, route, witness, numbers):
-        room = asyncio.Semaphore(_OPEN_TURNS)
-        confirmations = []
+    def _show(self, witness, prompt):
+        if card := self._cards.get((witness.name, prompt.command or prompt.question)):
+            card.prompt = prompt
+            (card.shown if prompt.state == "open" else card.settled).set()
+
+    async def _talk(self, phone, numbers):
+        room, home = asyncio.Semaphore(_OPEN_TURNS), phone.client.conversation
         while await room.acquire() and (number := next(numbers, None)) is not None:
             phrase = self._phrases.get(number)
-            text = phrase or f"turn {number} from {witness.name}"
-            turn = Sent(witness.name, client.conversation, f"t{number}", text, bool(phrase))
-            self._record.turns.append(turn)
-            self._open[witness.name, turn.client_msg_id] = self._on_end(turn, room)
-            if phrase:
-                audio = self._speak(phrase, route, list(confirmations[-1:]))
-                confirmations.append(client.send_audio(audio, client_msg_id=turn.client_msg_id))
-            else:
-                confirmations.append(client.send_text(text, client_msg_id=turn.client_msg_id))
-            await self._saboteur.turn_sent(route)
-        await asyncio.gather(*confirmations)
+            text = phrase or f"turn {number} from {phone.witness.name}{self._extra(number, home)}"
+            turn = Sent(phone.witness.name, home, f"t{number}", text, bool(phrase))
+            uploads = []
+            if text.endswith(WITH_PICTURE):
+                with phone.requesting():
+                    uploads = [await phone.apis[0].upload(file_for(text), "photo.png", "image/png")]
+            async with self._floors[home]:
+                if text.endswith((WITH_QUESTION, WITH_APPROVAL)):
+                    await self._be_asked(phone, turn, room.release)
+                    continue
+                self._send(phone, turn, room.release, uploads)
+            await self._saboteur.turn_sent(phone.route)
+        await asyncio.gather(*phone.confirmations)
         for _ in range(_OPEN_TURNS - 1):
             await room.acquire()
 
-    def _on_end(self, turn, room):
-        outages = self._saboteur.outages
+    def _extra(self, number, home):
+        """An approval waits for the owner's next plain turn."""
+        if (extra := self._extras.get(number, "")) == WITH_APPROVAL:
+            self._approvals_due, extra = self._approvals_due + 1, ""
+        if home == "main" and self._approvals_due and not extra:
+            self._approvals_due, extra = self._approvals_due - 1, WITH_APPROVAL
+        return extra
+
+    def _send(self, phone, turn, on_end, uploads=()):
+        outages, name = self._saboteur.outages, turn.client_msg_id
 
         def ended():
-            turn.met_outage = outages % 2 == 1 or self._saboteur.outages > outages
-            room.release()
+            turn.met_outage = _since(outages, self._saboteur.outages)
+            on_end()
 
-        return ended
+        self._record.turns.append(turn)
+        self._open[turn.sender, name] = ended
+        if turn.spoken:
+            audio = self._speak(turn.text, phone.route, phone.confirmations[-1:])
+            confirmation = phone.client.send_audio(audio, client_msg_id=name)
+        else:
+            confirmation = phone.client.send_text(
+                turn.text, client_msg_id=name, attachments=uploads
+            )
+        phone.confirmations.append(confirmation)
+
+    async def _be_asked(self, phone, turn, on_end):
+        """Send a turn that makes the agent ask, and return once that is settled."""
+        for other in self._phones:
+            if other.client.conversation == turn.conversation:
+                await asyncio.gather(*map(asyncio.shield, other.confirmations[-1:]))
+        card = self._cards[turn.sender, turn.text] = _Card()
+        self._send(phone, turn, lambda: (card.shown.set(), on_end()))
+        await self._saboteur.turn_sent(phone.route)
+        await card.shown.wait()
+        if card.prompt:
+            asked, saboteur = self._record.prompts[turn.text], self._saboteur
+            blows, outages = saboteur.blows, saboteur.outages
+            if card.prompt.kind == "question" and self._chance.random() < 0.5:
+                await self._type_answer(phone, turn, asked)
+            else:
+                await self._tap_answers(phone, card.prompt, asked)
+            while not await self._is_settled(card):
+                asked.ignored = True
+                await self._tap_answers(phone, card.prompt, asked)
+            asked.met_fault = _since(blows, saboteur.blows)
+            asked.met_outage = _since(outages, saboteur.outages)
+        del self._cards[turn.sender, turn.text]
+
+    async def _is_settled(self, card):
+        with suppress(TimeoutError):
+            await asyncio.wait_for(
+                card.settled.wait(), _SETTLED_WITHIN_LEASES * self._plan.lease_ttl
+            )
+        return card.settled.is_set()
+
+    async def _type_answer(self, phone, turn, asked):
+        name, ended = f"{turn.client_msg_id}a", asyncio.Event()
+        asked.given.append(text := f"answer {name}")
+        self._send(
+            phone, Sent(turn.sender, turn.conversation, name, text, answers=turn.text), ended.set
+        )
+        await ended.wait()
+
+    async def _tap_answers(self, phone, prompt, asked):
+        """Two different ones at once."""
+
+        async def tap(api, option):
+            asked.given.append(answer := option.label if option.label in CHOICES else option.id)
+            try:
+                await api.answer(prompt.prompt_id, option.id)
+            except Refusal as refusal:
+                if refusal.code != "prompt_settled":
+                    raise
+            else:
+                asked.confirmed.append(answer)
+
+        with phone.requesting():
+            await asyncio.gather(*map(tap, phone.apis, self._chance.sample(prompt.options, 2)))
 
     async def _speak(self, phrase, route, ahead):
         """Stream the phrase once the input ahead of it is through, and cut it half way."""
