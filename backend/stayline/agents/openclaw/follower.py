@@ -21,13 +21,14 @@ from stayline.agents.openclaw.transcript import read_trace
 from stayline.agents.outlet import File, Outlet, Remark
 from stayline.routing import MAIN
 from stayline.store.base import Store
-from stayline.store.model import Record
+from stayline.store.model import Record, StoreUnavailable
 from stayline.tasks import wait_for
 
 log = logging.getLogger(__name__)
 
 _CURSOR = "openclaw-cursor"
 _RECHECK_SECONDS = 3
+_STORE_RETRY_SECONDS = 0.5
 _FIRST_PAGE = 10
 _PAGE = 200
 
@@ -39,7 +40,15 @@ class Follower:
         self._largest_file = largest_file
 
     async def adopt(self, link: Link, key: str, conversation: str) -> None:
-        """Make a session ours, from its present end."""
+        """Make a session ours, from its present end. Every turn comes by here, and a turn
+        waits out a store that is down."""
+        while True:
+            try:
+                return await self._adopt(link, key, conversation)
+            except StoreUnavailable:
+                await asyncio.sleep(_STORE_RETRY_SECONDS)
+
+    async def _adopt(self, link: Link, key: str, conversation: str) -> None:
         if await self._store.get(_CURSOR, key) is None:
             cursor = Cursor(conversation=conversation)
             for row in (await link.history(key, _FIRST_PAGE)).messages:
