@@ -219,7 +219,7 @@ def _check_answers(record):
     for asked in record.prompts.values():
         where = f"answer to {asked.text!r}"
         if asked.ignored:
-            yield LOST, f"{where}: the prompt stayed open ({asked})"
+            yield LOST, f"{where}: the prompt stayed open"
         elif not (asked.received or asked.dropped):
             yield LOST, f"{where}: it did not reach the agent"
         if not asked.met_fault:

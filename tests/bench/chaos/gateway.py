@@ -115,6 +115,12 @@ class Gateway(GatewayServer):
             self.late.append(Late(_conversation(key), without_media(text)))
         return await super().append(key, text, run_id, role, **fields)
 
+    async def _answer(self, sent, run, session, hidden=None):
+        # The stand-in leaves the pictures of a message that had to wait under that message's id.
+        if pictures := self._pictures.pop(sent.id, None):
+            self._pictures[run.id] = pictures
+        await super()._answer(sent, run, session, hidden)
+
     async def _use_tool(self, run, name, arguments):
         # The stand-in gives none to the run of a message that had to wait.
         run.scopes = SCOPES
