@@ -5,6 +5,7 @@ Every server reads, and the outlet drops what another has passed on.
 """
 
 import asyncio
+import itertools
 import logging
 from contextlib import suppress
 from typing import Any
@@ -87,6 +88,7 @@ class Follower:
         stale: dict[str, None] = {}
         with_turns: set[str] = set()
         changed = asyncio.Event()
+        oldest = itertools.cycle((False, True))
 
         def on_event(name: str, payload: dict[str, Any]) -> None:
             ends_run = name == "chat" and payload.get("state") not in ("delta", "status")
@@ -100,8 +102,10 @@ class Follower:
             while True:
                 changed.clear()
                 while stale:
-                    # The newest first, so that a long catching up holds back nothing new.
-                    key, _ = stale.popitem()
+                    # The newest and the oldest by turns, so that a long catching up holds back
+                    # nothing new, and busy sessions do not hold back the others.
+                    key = next(iter(stale)) if next(oldest) else next(reversed(stale))
+                    del stale[key]
                     with_turns.discard(key)
                     try:
                         if await self._catch_up(link, outlet, key):
