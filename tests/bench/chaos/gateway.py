@@ -115,6 +115,12 @@ class Gateway(GatewayServer):
             self.late.append(Late(_conversation(key), without_media(text)))
         return await super().append(key, text, run_id, role, **fields)
 
+    async def _run(self, sent, session, message):
+        # A late run may get in first. The stand-in would then list this one nowhere.
+        if sent.id not in session.queued:
+            session.queued.append(sent.id)
+        await super()._run(sent, session, message)
+
     async def _answer(self, sent, run, session, hidden=None):
         # The stand-in leaves the pictures of a message that had to wait under that message's id.
         if pictures := self._pictures.pop(sent.id, None):
