@@ -4,6 +4,7 @@ import base64
 
 import pytest
 
+from tests.openclaw.conftest import INSTALLATION
 from tests.openclaw.work import WHERE, eventually, fence
 from tests.support.gateway_model import run_command, use_tool
 from tests.support.pictures import PNG
@@ -119,7 +120,7 @@ async def test_the_owners_commands_reach_the_gateway(line, model, other_client, 
 async def test_pictures_go_both_ways(line, model, workspace, other_client, conversation):
     phone = await line.connect()
     (picture := workspace / "chart.png").write_bytes(PNG)
-    model.script(f"Here it is.\nMEDIA:{picture}")
+    model.script(f"Here it is.\nMEDIA:{picture.name if INSTALLATION else picture}")
     await phone.ask("Like this", conversation=conversation, attachments=[await line.attach(PNG)])
     assert base64.b64decode(model.pictures[0].partition(",")[2]) == PNG
     [reply] = phone.all("response_complete")

@@ -15,7 +15,7 @@ def run_command(command, **options):
     return _call("exec", {"command": command, **options})
 
 
-def use_tool(name, **arguments):
+def use_tool(name, /, **arguments):
     """The same for a tool behind `tool_call`."""
     return _call("tool_call", {"id": name, "args": arguments})
 

@@ -5,10 +5,12 @@ either an aside, or goes back into line.
 """
 
 import asyncio
+import time
 from collections.abc import AsyncGenerator
 
 from stayline.agents.base import AgentError
 from stayline.agents.outlet import ALLOW_ONCE, Answer, Context
+from stayline.errors import Refusal
 from stayline.protocol import OWNER, Prompt
 from stayline.store.model import Aside, Turn, TurnState
 from stayline.turns import prompt_words
@@ -19,6 +21,8 @@ from stayline.turns.prompts import Settled
 
 _POLL_SECONDS = 0.05
 _QUESTION_POLL_SECONDS = 0.5
+_RETRY_SECONDS = 0.5
+_RECONNECT_SECONDS = 60
 
 
 async def find_aside(parts: TurnParts, turn: Turn, text: str) -> Aside | None:
@@ -58,7 +62,24 @@ async def stop(parts: TurnParts, turn: Turn, *, resuming: bool) -> AsyncGenerato
 async def answer(
     parts: TurnParts, turn: Turn, text: str, *, resuming: bool
 ) -> AsyncGenerator[str, None]:
-    """Says something only if the words settle nothing."""
+    """Says something only if the words settle nothing. Waits out a store or link that is down."""
+    deadline = time.monotonic() + _RECONNECT_SECONDS
+    while True:
+        try:
+            async for words in _answer(parts, turn, text, resuming=resuming):
+                yield words
+            return
+        except Refusal as refusal:
+            link_down = refusal.code == "agent_unreachable" and time.monotonic() < deadline
+            if not (link_down or refusal.code == "store_unavailable"):
+                raise
+            resuming = True
+            await asyncio.sleep(_RETRY_SECONDS)
+
+
+async def _answer(
+    parts: TurnParts, turn: Turn, text: str, *, resuming: bool
+) -> AsyncGenerator[str, None]:
     prompts = await _still_open(parts, turn)
     approvals = _approvals(turn, prompts)
     questions = [each for each in prompts if each.kind == "question" and not each.secret]

@@ -6,6 +6,7 @@ Taking the record is the step that settles it, so that happens once.
 import asyncio
 import secrets
 from collections.abc import Callable
+from contextlib import suppress
 
 from msgspec import Struct, json, structs
 
@@ -17,13 +18,15 @@ from stayline.ids import derived_id, new_id
 from stayline.protocol import Option, Prompt, ServerMessage
 from stayline.routing import MAIN, kind_of
 from stayline.store.base import Store
-from stayline.store.model import Post, Record
+from stayline.store.model import Post, Record, StoreUnavailable
 from stayline.turns.prompt_words import NUMBERS, in_words, listed, phrase_for
 
 _OPEN = "prompt"
-# Held while an answer is on its way to the agent.
+# Held while an answer is on its way to the agent. It is brief and renewed, since others wait for
+# it and its holder may die.
 _ANSWERING = "answering"
-_ANSWERING_SECONDS = 30
+_ANSWERING_SECONDS = 3
+_EXPIRING_SECONDS = 30
 _POLL_SECONDS = 0.05
 _SKIP = Option("skip", "Skip")
 
@@ -77,9 +80,9 @@ class Prompts:
 
     async def answer(self, prompt_id: str, answer: Answer, attempt: str) -> None:
         """Raises Settled for all but one caller. The same `attempt` may come again."""
-        lock = Record(_ANSWERING, prompt_id, attempt.encode(), self._clock() + _ANSWERING_SECONDS)
-        if await self._store.put(lock, replace=False) != lock.value:
-            raise Settled
+        while not await self._hold(prompt_id, attempt, replace=False):
+            await asyncio.sleep(_POLL_SECONDS)
+        renewing = asyncio.create_task(self._renew(prompt_id, attempt))
         try:
             stored = await self._store.get(_OPEN, prompt_id)
             opened = json.decode(stored, type=_Open) if stored else None
@@ -87,7 +90,19 @@ class Prompts:
                 raise Settled
             await self._answer(opened, _checked(opened.prompt, answer))
         finally:
-            await self._store.take(_ANSWERING, prompt_id)
+            renewing.cancel()
+            with suppress(StoreUnavailable):
+                await self._store.take(_ANSWERING, prompt_id)
+
+    async def _hold(self, prompt_id: str, attempt: str, *, replace: bool) -> bool:
+        lock = Record(_ANSWERING, prompt_id, attempt.encode(), self._clock() + _ANSWERING_SECONDS)
+        return await self._store.put(lock, replace=replace) == lock.value
+
+    async def _renew(self, prompt_id: str, attempt: str) -> None:
+        while True:
+            await asyncio.sleep(_ANSWERING_SECONDS / 3)
+            with suppress(StoreUnavailable):
+                await self._hold(prompt_id, attempt, replace=True)
 
     async def settle(self, key: str, answer: str | None) -> None:
         for opened in await self._all():
@@ -98,7 +113,7 @@ class Prompts:
                 await self._close(opened, answer)
 
     async def expire_due(self) -> None:
-        for record in await self._store.claim_due(_OPEN, _ANSWERING_SECONDS, 100):
+        for record in await self._store.claim_due(_OPEN, _EXPIRING_SECONDS, 100):
             await self._close(json.decode(record.value, type=_Open), None)
 
     async def _answer(self, opened: _Open, answer: Answer) -> None:

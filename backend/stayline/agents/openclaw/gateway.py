@@ -16,6 +16,7 @@ from stayline.agents.openclaw.run import Run, Sending
 from stayline.agents.openclaw.sessions import SPEAKING, WORDS_FOLLOW, Sessions, briefed
 from stayline.agents.outlet import Answer, Asking, Context, Outlet
 from stayline.store.base import Store
+from stayline.store.model import StoreUnavailable
 
 log = logging.getLogger(__name__)
 
@@ -102,8 +103,8 @@ class GatewayAgent(Agent):
                 group.create_task(self._follower.follow(link, outlet))
                 group.create_task(self._askings.follow(link, outlet))
                 group.create_task(self._until_lost(link))
-        except* (LinkLost, TimeoutError):
-            log.debug("The link to OpenClaw is lost")
+        except* (LinkLost, TimeoutError, StoreUnavailable):
+            log.debug("Following OpenClaw has broken off, and begins again")
 
     async def check(self) -> str:
         async with self._connection.linked() as link:

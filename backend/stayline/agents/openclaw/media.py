@@ -3,13 +3,14 @@
 import asyncio
 import base64
 import time
+from contextlib import suppress
 from pathlib import PurePath
 
 import aiohttp
 from msgspec import Struct
 
 from stayline.agents.base import AgentError
-from stayline.agents.openclaw.frames import Artifact, Row
+from stayline.agents.openclaw.frames import Artifact, Row, RunStatus
 from stayline.agents.openclaw.link import Link, LinkLost, Refused
 from stayline.agents.outlet import File
 
@@ -25,9 +26,12 @@ class _Download(Struct):
     data: str = ""
 
 
-async def files_of(link: Link, key: str, row: Row, largest: int) -> tuple[list[File], str]:
-    """Its files, and words about those that cannot be had."""
-    row, missing = await _rewritten(link, key, row)
+async def files_of(
+    link: Link, key: str, row: Row, largest: int, paths: list[str] | None = None
+) -> tuple[list[File], str]:
+    """Its files, and words about those that cannot be had. `paths` are those `promised`."""
+    paths = await promised(link, row) if paths is None else paths
+    row, missing = await _rewritten(link, key, row, paths)
     files = []
     for artifact in row.artifacts:
         if artifact.size_bytes > largest:
@@ -39,19 +43,34 @@ async def files_of(link: Link, key: str, row: Row, largest: int) -> tuple[list[F
     return files, f"\n\nNot received from OpenClaw: {', '.join(missing)}" if missing else ""
 
 
-async def _rewritten(link: Link, key: str, row: Row) -> tuple[Row, list[str]]:
-    """The row as it ends up, and the names of the files that it still only points to."""
+async def promised(link: Link, row: Row, wait_ms: int = 0) -> list[str]:
+    """The paths of the files that the gateway has yet to add to a row."""
+    if row.artifacts or row.is_aside or not row.origin.run_id:
+        return []
+    if row.media_paths:
+        return row.media_paths
+    # The transcript hides some MEDIA: lines, which the run's result still has.
+    params = {"runId": row.origin.run_id, "timeoutMs": wait_ms}
+    with suppress(Refused, AgentError):
+        if reply := (await link.call("agent.wait", params, RunStatus)).terminal_reply:
+            return Row("assistant", reply.text).media_paths
+    return []
+
+
+async def _rewritten(link: Link, key: str, row: Row, paths: list[str]) -> tuple[Row, list[str]]:
+    """The row as it ends up, and the names of the files that never came."""
     deadline = time.monotonic() + _REWRITE_SECONDS
-    while row.media_paths and time.monotonic() < deadline:
-        await asyncio.sleep(_POLL_SECONDS)
+    while paths and time.monotonic() < deadline:
         tail = (await link.history(key, _TAIL)).messages
         if any(other.supplements and other.run_id == row.run_id for other in tail):
             return row, []
         same = [other for other in tail if other.origin.id == row.origin.id]
         if not same:
             break
-        row = same[-1]
-    return row, [PurePath(path).name for path in row.media_paths]
+        if same[-1].artifacts:
+            return same[-1], []
+        await asyncio.sleep(_POLL_SECONDS)
+    return row, [PurePath(path).name for path in paths]
 
 
 async def _download(link: Link, key: str, artifact: Artifact, largest: int) -> bytes | None:

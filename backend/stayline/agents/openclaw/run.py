@@ -10,18 +10,18 @@ from typing import Any
 
 from stayline.agents.base import Activity, AgentError, AgentInterrupted, AgentRequest, Reply
 from stayline.agents.openclaw.connection import Connection
-from stayline.agents.openclaw.frames import RunEvent, RunStatus
+from stayline.agents.openclaw.frames import Row, RunEvent, RunStatus
 from stayline.agents.openclaw.link import Events, Link, LinkLost, Refused
-from stayline.agents.openclaw.media import files_of
+from stayline.agents.openclaw.media import files_of, promised
 from stayline.agents.openclaw.reply_text import ReplyText
 from stayline.agents.openclaw.transcript import State, Trace, read_trace
-from stayline.agents.outlet import File
 
 # The gateway remembers an idempotency key for five minutes, and only in memory.
 _KEY_REMEMBERED_SECONDS = 240
 _RECONNECT_SECONDS = 60
 _POLL_SECONDS = 3
 _ABORT_SECONDS = 5
+_RESULT_MS = 1000
 # Most tools are called through this one, and then announce themselves.
 _WRAPPER = "tool_call"
 _ENDS: dict[str, State] = {"final": "done", "aborted": "aborted", "error": "error"}
@@ -56,6 +56,8 @@ class Run:
         # Those that are running, by the id of the call.
         self._tools: dict[object, str] = {}
         self._activity = Activity()
+        # The paths of the files that each run in the session has announced.
+        self._media: dict[str, list[str]] = {}
         self._text = ReplyText()
         self._acknowledged = False
         self._heard_at = time.monotonic()
@@ -114,21 +116,31 @@ class Run:
             if activity != self._activity and trace.state == "running":
                 self._activity = activity
                 yield activity
-        if trace.with_files:
+        last = trace.with_files[-1:]
+        rows = [(row, row.media_paths) for row in trace.with_files[:-1]]
+        rows += [(row, await self._promised(link, row, sent_before)) for row in last]
+        if any(row.artifacts or paths for row, paths in rows):
             # The last sentence need not wait for them.
             yield "\n\n"
             # All are fetched first, so that a link that is lost meanwhile doubles none.
             fetched = [
-                await files_of(link, self._key, row, self._largest_file) for row in trace.with_files
+                await files_of(link, self._key, row, self._largest_file, paths)
+                for row, paths in rows
             ]
             for files, missing in fetched:
-                outputs: list[File | str] = [missing.lstrip(), *files]
-                for output in outputs:
-                    yield output
+                yield missing.lstrip()
+                for file in files:
+                    yield file
         if trace.usage:
             yield trace.usage
         if trace.state != "done":
             raise self._failure(trace)
+
+    async def _promised(self, link: Link, row: Row, missed_events: bool) -> list[str]:
+        """The stream tells at once. The run's result has to be waited for."""
+        if missed_events:
+            return await promised(link, row, _RESULT_MS)
+        return [] if row.artifacts else row.media_paths or self._media.get(row.run_id, [])
 
     def _is_waiting(self) -> bool:
         """Silence counts only from the end of a wait for a person."""
@@ -177,6 +189,8 @@ class Run:
     async def _news(self, link: Link, event: RunEvent | None) -> Trace:
         if event is None:
             return await self._look_up(link)
+        if isinstance(paths := event.data.get("mediaUrls"), list):
+            self._media[event.run_id] = list(map(str, paths))
         if event.run_id != self._id:
             # It may be the answer to our message, if that had to wait.
             return await self._look_up(link) if event.state in _ENDS else Trace("running")

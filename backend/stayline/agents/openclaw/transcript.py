@@ -27,6 +27,7 @@ class Trace:
     text: str = ""
     error: str = ""
     usage: Usage | None = None
+    # Its last words, which may have files.
     with_files: list[Row] = field(default_factory=list)
     # What it said through the `message` tool, which comes as remarks.
     asides: list[str] = field(default_factory=list)
@@ -53,7 +54,7 @@ def trace_of(history: History, run_id: str) -> Trace:
     rows = [row for row in said if not row.is_aside]
     trace = Trace(_state(history, run_id, rows[-1] if rows else None), usage=_usage(rows))
     trace.asides = [row.text for row in said if row.is_aside]
-    trace.with_files = [row for row in rows if row.is_said and (row.artifacts or row.media_paths)]
+    trace.with_files = [row for row in rows if row.is_said]
     since: list[str] = []
     for row in rows:
         if row.stop_reason == "error":
