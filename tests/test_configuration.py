@@ -1,10 +1,14 @@
 import re
 from pathlib import Path
+from typing import Annotated
 
 import pytest
+from msgspec import Meta
 
-from stayline.configuration import OPTIONS, load_settings
+from stayline.channels import Binding, SendRule
+from stayline.configuration import OPTIONS, Option, load_settings, misspelt_variables
 from stayline.errors import SetupError
+from stayline.turns.commands import find_command
 
 
 def from_file(tmp_path, content, flags=(), environment=()):
@@ -65,6 +69,74 @@ def test_a_bad_value_is_named(flags, cause):
     assert "secret" not in str(error.value)
 
 
+def test_an_arrays_items_are_never_split(tmp_path):
+    triggers = from_file(tmp_path, 'reset_triggers = ["OK, start over", " "]').reset_triggers
+    assert triggers == ("OK, start over",)
+    assert find_command("OK, what is my name?", triggers, spoken=False) is None
+    assert find_command("ok, start over.", triggers, spoken=False).name == "new"
+    given = ('["OK, start over"]', "a, b", "[new]")
+    assert load_settings({"reset_triggers": given}, {}).reset_triggers == (
+        *triggers,
+        "a",
+        "b",
+        "[new]",
+    )
+    with pytest.raises(SetupError, match="item of its own"):
+        from_file(tmp_path, 'allow_origin = ["http://a.example/, http://b.example"]')
+
+
+def test_a_misspelt_variable_is_named_with_the_nearest_and_without_its_value():
+    names = ("STAYLINE_TSS", "stayline_token", "STAYLINE_PORT", "STAYLINE_CONFIG", "HOME")
+    assert misspelt_variables(dict.fromkeys(names, "secret")) == [
+        "STAYLINE_TSS is no setting, and is ignored. Did you mean STAYLINE_TTS?",
+        "stayline_token is no setting, and is ignored. Did you mean STAYLINE_TOKEN?",
+    ]
+
+
+@pytest.mark.parametrize("name", ["data_dir", "tls_cert", "tls_key", "stt_model", "voice"])
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ("$HOME/x", "/home/ada/x"),
+        ("${HOME}x", "/home/adax"),
+        ("%HOME%/x", "/home/ada/x"),
+        ("/c$/$$HOME/50%", "/c$/$HOME/50%"),
+    ],
+)
+def test_variables_in_a_path(tmp_path, name, written, meant):
+    settings = from_file(tmp_path, f'{name} = "{written}"', environment={"HOME": "/home/ada"})
+    assert str(getattr(settings, name)) == meant
+
+
+def test_a_variable_that_is_unset_or_also_a_folders_name_is_not_guessed_at(tmp_path):
+    folder = tmp_path / "$DATA"
+    with pytest.raises(SetupError, match="DATA is not set"):
+        load_settings({"data_dir": str(folder)}, {})
+    folder.mkdir()
+    assert load_settings({"data_dir": str(folder)}, {}).data_dir == folder
+    with pytest.raises(SetupError, match="that very name exists"):
+        load_settings({"data_dir": str(folder)}, {"DATA": "x"})
+
+
+def test_keys_and_choices_in_tables_are_as_free_as_at_the_top(tmp_path):
+    settings = from_file(
+        tmp_path,
+        '[[Bindings]]\nChannel = "irc "\npeer-id = "Ada"\naccountId = 7\nROLE = "Owner"\n'
+        '[[send-rules]]\naction = "Deny"\nChat-Type = " GROUP"',
+    )
+    assert settings.bindings == (Binding(channel="irc", peer_id="Ada", account_id=7, role="owner"),)
+    assert settings.send_rules == (SendRule(action="deny", chat_type="group"),)
+    as_json = {"STAYLINE_SEND_RULES": '[{"Action": "DENY", "chat-type": "Group"}]'}
+    assert load_settings({}, as_json).send_rules == settings.send_rules
+
+
+@pytest.mark.parametrize(("bound", "words"), [({"gt": 0}, "above zero"), ({"ge": 0}, "0 or more")])
+def test_a_durations_error_names_its_own_bound(bound, words):
+    duration = Annotated[float, Meta(**bound, title="duration"), Meta(description="")]
+    with pytest.raises(SetupError, match=words):
+        Option("wait", duration, None).parse(-1, "--wait")
+
+
 SAVED = """Agent = "OpenAI"
 agent-url = "HTTP://127.0.0.1:11434/"
 system_prompt = "Sé breve"
@@ -88,6 +160,10 @@ def test_the_file_as_editors_save_it(tmp_path, encoding, ending):
         ("port = 1\n\ntts = 'loud'", r"tts in .*line 3 \('loud'\): Choose one of"),
         ("port = 1\ntts = piper", "line 2.*quotes"),
         ("port = 1\nPORT = 2", "second time in .*line 2"),
+        ("[[bindings]]\npeer-id = 1\npeer_id = 2", "peer_id is set twice"),
+        ("[[bindings]]\nchanel = 'irc'", "nearest is channel"),
+        ("[[send_rules]]\naction = 'block'", "choose one of allow, deny"),
+        ("[[send_rules]]\naction = 'deny'\nport = 1", "above every"),
         ("[server]\nport = 1", r"line 1\. .*no \[section\]"),
     ],
 )

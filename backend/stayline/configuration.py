@@ -17,6 +17,9 @@ from stayline.settings import Settings
 _DURATION = re.compile(r"(\d+(?:\.\d+)?)\s*(ms|s|m|h|d|)")
 _UNITS = {"ms": 0.001, "": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
 _BOOLEANS = {"yes": True, "on": True, "no": False, "off": False}
+_VARIABLE = re.compile(r"\$\$|\$([A-Za-z_]\w*)|\$\{([A-Za-z_]\w*)\}|%([A-Za-z_]\w{2,})%", re.ASCII)
+# These take a name or a path.
+_MAY_BE_PATHS = ("stt_model", "voice")
 _MARKED_ENCODINGS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -50,37 +53,47 @@ class Option:
         self.description: str = notes["description"]
         self.choices = kind.values if isinstance(kind, inspect.LiteralType) else ()
         self.form: str = notes.get("title") or _FORMS.get(type(kind), "text")
+        self._kind = kind
 
-    def parse(self, value: object, place: str) -> Any:
+    def parse(self, value: object, place: str, environment: Mapping[str, str] = {}) -> Any:
         """`place` names where the value came from. Errors never repeat a secret."""
         try:
             if self.many:
-                items = value if isinstance(value, list | tuple) else [value]
-                value = [self._clean(part) for item in items for part in self._split(item)]
+                value = [self._clean(item) for item in self._items(value)]
             else:
                 value = self._clean(value)
+            if isinstance(value, str) and (self.form == "path" or self.name in _MAY_BE_PATHS):
+                value = _expand(value, environment)
             return convert(value, self._annotation, strict=False, dec_hook=_to_path)
         except (DecodeError, ValueError) as error:
             cause = f"Choose one of {', '.join(map(str, self.choices))}" if self.choices else error
             if "regex" in str(error):
                 cause = self.description.rstrip(".")
             if self.form == "duration" and str(error).startswith("Expected"):
-                cause = "Give a time above zero and under 30 years, such as 90s, 5m or 1h"
+                least = "above zero" if getattr(self._kind, "ge", None) is None else "of 0 or more"
+                cause = f"Give a time {least} and under 30 years, such as 90s, 5m or 1h"
             if self.name == "token":
                 cause = "Give a text of 16 characters or more, on one line"
             shown = "" if self.name.endswith("token") else f" ({_without_secrets(value):.60})"
             raise SetupError(f"Bad value for {place}{shown}: {cause}.") from None
 
-    def _split(self, item: object) -> list[object]:
-        if not isinstance(item, str):
-            return [item]
-        if self.form == "json":
-            decoded = json.decode(item)
-            return decoded if isinstance(decoded, list) else [decoded]
-        parts = item.replace(",", " ").split() if self.form == "url" else item.split(",")
-        return [part for part in parts if part.strip()]
+    def _items(self, value: object) -> list[object]:
+        """A repeated flag is a tuple. An array is a list, and its items are never split."""
+        if isinstance(value, tuple) or (isinstance(value, list) and self.form == "json"):
+            return [item for each in value for item in self._items(each)]
+        if isinstance(value, list):
+            return [item for item in value if not isinstance(item, str) or item.strip()]
+        if not isinstance(value, str):
+            return [value]
+        if self.form == "json" or re.match(r'\s*\[\s*["\]]', value):
+            decoded = json.decode(value)
+            return self._items(decoded) if isinstance(decoded, list) else [decoded]
+        parts = value.replace(",", " ").split() if self.form == "url" else value.split(",")
+        return self._items(parts)
 
     def _clean(self, value: object) -> object:
+        if isinstance(value, dict) and isinstance(self._kind, inspect.StructType):
+            return _clean_table(value, self._kind)
         if not isinstance(value, str):
             return value
         text = value.strip()
@@ -93,6 +106,8 @@ class Option:
                 raise ValueError("Give seconds, or a time such as 90s, 5m or 1h")
             return float(match[1]) * _UNITS[match[2]]
         if self.form == "url":
+            if self.many and re.search(r"[,\s]", text):
+                raise ValueError("Give each URL as an item of its own")
             url = URL(text)
             if url.scheme not in ("http", "https", "ws", "wss") or not url.host:
                 raise ValueError("Give a whole URL, such as http://127.0.0.1:11434")
@@ -100,6 +115,59 @@ class Option:
         if self.form == "switch":
             return _BOOLEANS.get(text.lower(), text)
         return text.lower() if self.choices or self.name == "language" else text
+
+
+def _plain_key(key: str) -> str:
+    """Keys may be in any case, camelCase too, and use dashes."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID$|URL$)|-", "_", key.strip()).lower()
+
+
+def _clean_table(table: dict[str, object], shape: inspect.StructType) -> dict[str, object]:
+    """Keys and choices are as free in a table as at the top. An id is kept exactly."""
+    kinds = {field.name: field.type for field in shape.fields}
+    cleaned: dict[str, object] = {}
+    for key, value in table.items():
+        name = key.lower() if key.lower() in kinds else _plain_key(key)
+        if name not in kinds:
+            nearest = difflib.get_close_matches(name, kinds, n=1)
+            cure = f"The nearest is {nearest[0]}" if nearest else f"Use {', '.join(kinds)}"
+            if name in OPTIONS:
+                cure = "Settings stand at the top of the file, above every [[table]]"
+            raise ValueError(f"Unknown key {key!r}. {cure}")
+        if name in cleaned:
+            raise ValueError(f"{name} is set twice. Remove one")
+        if isinstance(value, str) and not name.endswith("_id"):
+            value = value.strip()
+            kind = kinds[name]
+            kind = kind.types[0] if isinstance(kind, inspect.UnionType) else kind
+            if (
+                isinstance(kind, inspect.LiteralType)
+                and (value := value.lower()) not in kind.values
+            ):
+                raise ValueError(f"For {name}, choose one of {', '.join(map(str, kind.values))}")
+        cleaned[name] = value
+    return cleaned
+
+
+def _expand(path: str, environment: Mapping[str, str]) -> str:
+    """No shell has seen a path in the file, or in a service's environment."""
+    names = [name for found in _VARIABLE.findall(path) for name in found if name]
+    unset = [name for name in names if not environment.get(name)]
+    if (names or "$$" in path) and _exists(path):
+        if unset or not names:
+            return path
+        # Expanding it would quietly leave that data behind.
+        raise ValueError("A path of that very name exists. Move it, or write $$ for a plain $")
+    if unset:
+        raise ValueError(f"{unset[0]} is not set. Give the path whole, and write $$ for a plain $")
+    return _VARIABLE.sub(lambda m: environment[m[m.lastindex]] if m.lastindex else "$", path)
+
+
+def _exists(path: str) -> bool:
+    try:
+        return _to_path(Path, path).exists()
+    except OSError:
+        return False
 
 
 _FORMS: dict[type, str] = {
@@ -120,13 +188,26 @@ def load_settings(
     flags: Mapping[str, object], environment: Mapping[str, str], config: str | None = None
 ) -> Settings:
     config = config or environment.get("STAYLINE_CONFIG")
-    given = _read_file(_CONFIG.parse(config, "--config")) if config else {}
+    given = _read_file(_CONFIG.parse(config, "--config", environment)) if config else {}
     for name, option in OPTIONS.items():
         if environment.get(option.variable):
             given[name] = environment[option.variable], option.variable
         if flags.get(name) not in (None, ()):
             given[name] = flags[name], option.flag
-    return Settings(**{name: OPTIONS[name].parse(*source) for name, source in given.items()})
+    return Settings(
+        **{name: OPTIONS[name].parse(*source, environment) for name, source in given.items()}
+    )
+
+
+def misspelt_variables(environment: Mapping[str, str]) -> list[str]:
+    """A warning for each variable that looks like a setting and is none. Values stay out of it."""
+    known = [option.variable for option in (_CONFIG, *OPTIONS.values())]
+    warnings = []
+    for name in sorted(environment):
+        if name.upper().startswith(("STAYLINE_", "STAYLINE-")) and name not in known:
+            [nearest] = difflib.get_close_matches(name.upper(), known, n=1, cutoff=0)
+            warnings.append(f"{name} is no setting, and is ignored. Did you mean {nearest}?")
+    return warnings
 
 
 def _read_file(path: Path) -> dict[str, tuple[object, str]]:
@@ -144,7 +225,9 @@ def _read_file(path: Path) -> dict[str, tuple[object, str]]:
     for key, value in table.items():
         found = re.search(rf"""^[ \t]*[\["']*{re.escape(key)}\b""", text, re.MULTILINE)
         line = f"{path}, line {text.count(chr(10), 0, found.start()) + 1}" if found else str(path)
-        name = key.lower().replace("-", "_").removeprefix("stayline_")
+        name = (key.lower() if key.lower() in OPTIONS else _plain_key(key)).removeprefix(
+            "stayline_"
+        )
         if name not in OPTIONS:
             nearest = difflib.get_close_matches(name, OPTIONS, n=1, cutoff=0.5)
             cure = f"Did you mean {nearest[0]}?" if nearest else "See stayline serve --help."
