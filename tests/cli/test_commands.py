@@ -1,5 +1,6 @@
 """The commands, run as processes beside a server, with nothing but its data folder."""
 
+import asyncio
 import json
 import re
 
@@ -28,6 +29,35 @@ async def test_say_now_and_later(line, run):
     await run("scheduled", "--cancel", message_id)
     assert await line.services.announcer.scheduled() == []
     assert len(await line.services.store.records("device")) == 1
+
+
+async def test_the_same_key_says_it_once_from_any_number_of_commands(line, run):
+    say = ("say", "Once", "--key", "build 7 ✓")
+    outputs = [*await asyncio.gather(run(*say), run(*say)), await run(*say)]
+    await run("say", "Other", "--key", "build 8")
+    assert len(set(outputs)) == 1
+    assert [message["text"] for message in await line.history()] == ["Once", "Other"]
+    assert len(await line.services.store.records("device")) == 1
+
+
+async def test_no_output_can_steer_the_terminal(line, run):
+    text = "é \x9b2J \u202e \x7f \u2028 \U000e0041 👩\u200d🔬"
+    await line.post(text)
+    await line.call("PATCH", "/api/conversations/main", {"title": text})
+    exported, listed = await run("export"), await run("sessions", "--json")
+    assert json.loads(exported)["text"] == text
+    assert "é \\u009b2J \\u202e \\u007f \\u2028 \\udb40\\udc41 👩\u200d🔬" in exported
+    assert "\\u202e" in listed
+    assert not {"\x9b", "\u202e"} & set(listed + await run("sessions"))
+    assert "\u202e" not in await run("restore", "\u202e.db", code=1)
+
+
+async def test_a_misspelt_variable_gets_one_warning(tmp_path):
+    warning = "STAYLINE_TSS is no setting, and is ignored. Did you mean STAYLINE_TTS?"
+    # Each stops there: one finds no store, and the other no certificate.
+    flags = ("--data-dir", tmp_path, "--tts", "none", "--port", 0, "--tls-cert", tmp_path / "none")
+    for command in ("sessions", "serve"):
+        assert (await stayline(command, *flags, STAYLINE_TSS="piper"))[2].count(warning) == 1
 
 
 async def test_pair_a_guest_into_a_room_then_revoke_them(line, run):

@@ -7,6 +7,7 @@ import sys
 import click
 
 from stayline.cli import data, devices, doctor, inspect, messages, talk
+from stayline.cli.display import echo, printable
 from stayline.cli.serve import serve
 from stayline.client import ClientClosed, Unreachable
 from stayline.errors import Refusal, SetupError
@@ -36,16 +37,16 @@ def main() -> None:
         command = error.ctx.command_path if error.ctx else "stayline"
         message = error.format_message()
         message += "" if message.endswith((".", "?", ")")) else "."
-        click.echo(f"stayline: {message} See {command} --help.", err=True)
+        echo(f"stayline: {message} See {command} --help.", err=True)
         sys.exit(2)
     except (SetupError, Refusal, Unreachable, ClientClosed) as error:
-        sys.exit(f"stayline: {error}")
+        sys.exit(printable(f"stayline: {error}"))
     except click.ClickException as error:
-        sys.exit(f"stayline: {error.format_message()}. Check the path.")
+        sys.exit(printable(f"stayline: {error.format_message()}. Check the path."))
     except OSError as error:
         # Python would try once more to write what is left, and report that too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         cause = f"{error.filename or 'Cannot read or write'}: {error.strerror or error}"
-        sys.exit(f"stayline: {cause}. Check the file, and that its disk has room.")
+        sys.exit(printable(f"stayline: {cause}. Check the file, and that its disk has room."))
     except click.Abort:
         sys.exit(130)

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from stayline import store
+from stayline.cli.display import echo
 from stayline.cli.options import with_settings
 from stayline.settings import Settings
 
@@ -18,7 +19,7 @@ def backup(settings: Settings, file: Path | None) -> None:
     if file is None or file.is_dir():
         file = (file or Path()) / time.strftime("stayline-%Y-%m-%d-%H%M%S.db")
     store.back_up(settings, file)
-    click.echo(f"Backed up to {file}. It holds the history and keys, so keep it private.")
+    echo(f"Backed up to {file}. It holds the history and keys, so keep it private.")
 
 
 @click.command()
@@ -27,10 +28,10 @@ def backup(settings: Settings, file: Path | None) -> None:
 def restore(settings: Settings, file: Path) -> None:
     """Put a backup in place. Stop the server first."""
     aside = store.restore(settings, file)
-    click.echo(f"Restored into {settings.data_dir}.")
+    echo(f"Restored into {settings.data_dir}.")
     if aside:
-        click.echo(f"What was there is now in {aside}.")
-    click.echo("A device that was revoked after the backup works again: check `devices list`.")
+        echo(f"What was there is now in {aside}.")
+    echo("A device that was revoked after the backup works again: check `devices list`.")
 
 
 @click.command()
@@ -39,7 +40,7 @@ async def migrate(settings: Settings) -> None:
     """Copy the data folder's SQLite store, whole, into the empty Redis at --store."""
     copied = await store.migrate(settings)
     counts = ", ".join(f"{count} {name}" for name, count in copied.items())
-    click.echo(f"Copied {counts or 'nothing'}. Start the servers with the same --store.")
+    echo(f"Copied {counts or 'nothing'}. Start the servers with the same --store.")
 
 
 COMMANDS = [backup, restore, migrate]

@@ -4,7 +4,7 @@ from urllib.parse import quote
 
 import click
 
-from stayline.cli.display import print_table, qr_code, when
+from stayline.cli.display import echo, print_table, qr_code, when
 from stayline.cli.installation import ask_server
 from stayline.cli.options import for_installation, seconds
 from stayline.settings import Settings
@@ -31,9 +31,9 @@ async def pair(settings: Settings, guest: str | None, rooms: tuple[str, ...], tt
     body = {**_who(guest, rooms), "ttl": seconds(ttl, "--ttl")}
     invitation = await ask_server(settings, "POST", "/api/pairings", body)
     click.echo(qr_code(invitation["url"]))
-    click.echo(f"Scan this, or open {invitation['url']}")
-    click.echo(f"Or type this code in the app: {invitation['code']}")
-    click.echo(f"It works once, until {when(invitation['expires_at'])}.")
+    echo(f"Scan this, or open {invitation['url']}")
+    echo(f"Or type this code in the app: {invitation['code']}")
+    echo(f"It works once, until {when(invitation['expires_at'])}.")
 
 
 @click.group()
@@ -64,7 +64,7 @@ async def add(
 ) -> None:
     """Make a token for a script or another client, and print it."""
     body = {**_who(guest, rooms), "name": name, "scope": "post" if post_only else "full"}
-    click.echo((await ask_server(settings, "POST", "/api/devices", body))["token"])
+    echo((await ask_server(settings, "POST", "/api/devices", body))["token"])
 
 
 @devices.command()
@@ -75,7 +75,7 @@ async def revoke(settings: Settings, device: str, keep_scheduled: bool) -> None:
     """Sign a device out, and cancel its turns and the messages that it scheduled."""
     path = f"/api/devices/{quote(device, safe='')}?keep_scheduled={keep_scheduled:d}"
     await ask_server(settings, "DELETE", path)
-    click.echo("Revoked.")
+    echo("Revoked.")
 
 
 @click.command()
@@ -87,7 +87,7 @@ async def rooms(settings: Settings, action: str, room: str, guest: str) -> None:
     """Add a guest to a room, or remove one."""
     path = f"/api/rooms/{quote(room, safe='')}/members/{quote(guest, safe='')}"
     await ask_server(settings, "PUT" if action == "add" else "DELETE", path)
-    click.echo("Added." if action == "add" else "Removed.")
+    echo("Added." if action == "add" else "Removed.")
 
 
 COMMANDS = [pair, devices, rooms]

@@ -1,6 +1,8 @@
 """Things drawn in a terminal."""
 
 import io
+import json
+import re
 import sys
 from collections.abc import Sequence
 from datetime import datetime
@@ -10,6 +12,7 @@ import segno
 
 # The joiners are part of the spelling of Persian, Hindi and emoji.
 _KEPT = "\n\u200c\u200d"
+_PAST_ASCII = re.compile(r"[^\x00-\x7e]+")
 
 
 def qr_code(link: str) -> str:
@@ -22,6 +25,21 @@ def qr_code(link: str) -> str:
 def printable(text: str) -> str:
     """Text from users and agents must not steer the terminal."""
     return "".join(char if char.isprintable() or char in _KEPT else " " for char in text)
+
+
+def echo(text: str = "", *, err: bool = False) -> None:
+    click.echo(printable(text), err=err)
+
+
+def printable_json(encoded: bytes) -> bytes:
+    """The same value. An encoder escapes only ASCII controls, and others steer terminals too."""
+
+    def escape(run: re.Match[str]) -> str:
+        if run[0].isprintable():
+            return run[0]
+        return "".join(c if c.isprintable() or c in _KEPT else json.dumps(c)[1:-1] for c in run[0])
+
+    return _PAST_ASCII.sub(escape, encoded.decode()).encode()
 
 
 def when(seconds: float | None) -> str:

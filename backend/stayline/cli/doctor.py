@@ -13,7 +13,7 @@ _COLOURS = {"ok": "green", "warning": "yellow", "failed": "red"}
 
 
 @click.command()
-@with_settings()
+@with_settings(warn=False)
 async def doctor(settings: Settings) -> int:
     """Check each part, with the same flags as `serve`, and give the cure for each failure."""
     # Imported late: it loads the speech libraries.

@@ -7,7 +7,7 @@ from typing import BinaryIO
 import click
 from msgspec import json, structs
 
-from stayline.cli.display import print_table, printable, when
+from stayline.cli.display import echo, print_table, printable_json, when
 from stayline.cli.installation import ask_server, local_store
 from stayline.cli.options import for_installation
 from stayline.client import Unreachable
@@ -27,22 +27,21 @@ _EXPORT_PAGE = 500
 async def status(settings: Settings) -> int:
     """Show whether the server and its agent answer, and the latest conversations."""
     async with local_store(settings) as store:
-        click.echo(f"Store    {store.description}")
+        echo(f"Store    {store.description}")
         recent = (await overviews(store, OWNER))[:_RECENT]
     try:
         server = await ask_server(settings, "GET", "/api/status")
-    except Unreachable:
+    except Unreachable as error:
         server = None
-        click.echo("Server   not running. Start it with ./run.sh")
+        slow = "does not answer. See its log" if error.may_have_arrived else ""
+        echo(f"Server   {slow or 'not running. Start it with ./run.sh'}")
     else:
         agent = server["agent"]
-        click.echo(f"Server   {server['version']}, running at {server['url']}")
-        click.echo(f"Agent    {agent['name']}: {printable(agent['detail'])}")
-        click.echo(f"Hearing  Whisper {server['hearing']}\nVoice    {server['voice']}")
-        click.echo(
-            "Now      {sockets} sockets, {turns} turns, {scheduled} scheduled".format(**server)
-        )
-    click.echo()
+        echo(f"Server   {server['version']}, running at {server['url']}")
+        echo(f"Agent    {agent['name']}: {agent['detail']}")
+        echo(f"Hearing  Whisper {server['hearing']}\nVoice    {server['voice']}")
+        echo("Now      {sockets} sockets, {turns} turns, {scheduled} scheduled".format(**server))
+    echo()
     _print(recent)
     return 0 if server else 1
 
@@ -60,7 +59,7 @@ async def sessions(settings: Settings, as_json: bool, active: float | None) -> N
     if active is not None:
         listed = [entry for entry in listed if entry.updated_at >= time.time() - 60 * active]
     if as_json:
-        click.echo(json.format(json.encode(listed)))
+        click.echo(printable_json(json.format(json.encode(listed))))
     else:
         _print(listed)
 
@@ -98,7 +97,8 @@ async def _export(store: Store, key: str, output: BinaryIO) -> None:
     for end in [*reversed(ends[:-1]), None]:
         for message in (await store.history(key, end, _EXPORT_PAGE) if end else newest) or []:
             # An audio URL works without a token, so it stays out of a file that may be shared.
-            output.write(json.encode(structs.replace(message, audio_url=None, segments=[])) + b"\n")
+            line = json.encode(structs.replace(message, audio_url=None, segments=[]))
+            output.write(printable_json(line) + b"\n")
 
 
 COMMANDS = [status, sessions, export]

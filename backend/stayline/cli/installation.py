@@ -1,21 +1,28 @@
 """How a command reaches the store, and the running server."""
 
+import shlex
 import ssl
+import string
 import time
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
-from stayline.access import Access, Grant
-from stayline.client import Api
-from stayline.errors import SetupError
+from msgspec import json
+
+from stayline.access import Access, Device, Grant
+from stayline.client import Api, Timings, Unreachable
+from stayline.client.api import TRY_LATER
+from stayline.errors import Refusal, SetupError
+from stayline.ids import derived_id
 from stayline.settings import Settings
 from stayline.store import open_store
 from stayline.store.base import Store
 from stayline.store.model import ADDRESS, TRUST
 
 _TOKEN_SECONDS = 24 * 3600
+_PATIENT = Timings(answer_within=30, give_up=60)
 
 
 @asynccontextmanager
@@ -28,7 +35,9 @@ async def local_store(settings: Settings) -> AsyncIterator[Store]:
 
 
 @asynccontextmanager
-async def credentials(settings: Settings) -> AsyncIterator[tuple[str, str, ssl.SSLContext | None]]:
+async def credentials(
+    settings: Settings, device_id: str | None = None
+) -> AsyncIterator[tuple[str, str, ssl.SSLContext | None]]:
     """The server's URL, an owner's token, and how to know the server's certificate.
 
     No token is kept in the clear. Whoever can open the store is the owner, and gets one for as
@@ -53,9 +62,21 @@ async def credentials(settings: Settings) -> AsyncIterator[tuple[str, str, ssl.S
         if token is None:
             assert store
             access = Access(store, time.time)
-            device, token = await access.add_device("Command", Grant(), lifetime=_TOKEN_SECONDS)
-            stack.push_async_callback(access.revoke, device.device_id)
+            device, token = await access.add_device(
+                "Command", Grant(), device_id=device_id, lifetime=_TOKEN_SECONDS
+            )
+            if device_id:
+                stack.push_async_callback(_drop_token, store, device)
+            else:
+                stack.push_async_callback(access.revoke, device.device_id)
         yield url, token, context
+
+
+async def _drop_token(store: Store, device: Device) -> None:
+    """Revoking would also end the token of a command that runs as the same device just now."""
+    for record in await store.records("device"):
+        if json.decode(record.value, type=Device) == device:
+            await store.take("device", record.key)
 
 
 def _trusting(anchor: bytes) -> ssl.SSLContext:
@@ -68,5 +89,39 @@ def _trusting(anchor: bytes) -> ssl.SSLContext:
 
 
 async def ask_server(settings: Settings, method: str, path: str, body: object = None) -> Any:
-    async with credentials(settings) as (url, token, tls), Api(url, token, ssl=tls) as api:
-        return await api.call(method, path, body)
+    """Asks once. A change gets more time than a question, since giving up does not undo it."""
+    timings = None if method == "GET" else _PATIENT
+    async with (
+        credentials(settings) as (url, token, tls),
+        Api(url, token, timings=timings, ssl=tls) as api,
+    ):
+        try:
+            return await api.call(method, path, body)
+        except Unreachable as error:
+            if method == "GET" or not error.may_have_arrived:
+                raise
+            raise Unreachable(f"{error} It may have carried this out all the same.") from None
+
+
+async def post_once(settings: Settings, path: str, body: object, key: str) -> Any:
+    """Asks until it is answered, unless no server is there. The key makes that safe."""
+    # The server keeps each device's keys apart, so the same key must come from the same device.
+    async with (
+        credentials(settings, derived_id("command", key)) as (url, token, tls),
+        Api(url, token, timings=_PATIENT, ssl=tls) as api,
+    ):
+        # A header carries only ASCII.
+        header = quote(key, safe=string.punctuation + " ", errors="surrogateescape")
+        try:
+            return await api.call("POST", path, body, idempotency_key=header)
+        except Unreachable as error:
+            if not error.may_have_arrived:
+                raise
+        except Refusal as refusal:
+            if refusal.status not in TRY_LATER:
+                raise
+        try:
+            return await api.call("POST", path, body, idempotency_key=header, retry=True)
+        except Unreachable as error:
+            cure = f"To be sure of it once, run this again with --key {shlex.quote(key)}"
+            raise Unreachable(f"{error} The message may have arrived. {cure}") from None

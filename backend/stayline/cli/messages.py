@@ -6,9 +6,10 @@ from urllib.parse import quote
 
 import click
 
-from stayline.cli.display import print_table, when
-from stayline.cli.installation import ask_server
+from stayline.cli.display import echo, print_table, when
+from stayline.cli.installation import ask_server, post_once
 from stayline.cli.options import for_installation, given_text, seconds
+from stayline.ids import new_id
 from stayline.settings import Settings
 
 
@@ -18,6 +19,7 @@ from stayline.settings import Settings
 @click.option("--in", "delay", metavar="DURATION", help="Say it later, such as in 10m.")
 @click.option("--at", metavar="TIME", help="Say it at a time, such as 2030-01-31T09:00.")
 @click.option("--silent", is_flag=True, help="Show it without speaking it.")
+@click.option("--key", metavar="TEXT", help="A repeat with this key, within 7 days, says nothing.")
 @for_installation
 async def say(
     settings: Settings,
@@ -26,19 +28,22 @@ async def say(
     delay: str | None,
     at: str | None,
     silent: bool,
+    key: str | None,
 ) -> None:
     """Say TEXT on the owner's phone. With - it is read from standard input."""
+    if key is not None and not 0 < len(key := key.strip()) <= 256:
+        raise click.UsageError("--key takes a text of 1 to 256 characters.")
     body = {
         "text": given_text(text),
         "conversation": conversation,
         "speak": not silent,
         "deliver_at": _moment(delay, at),
     }
-    receipt = await ask_server(settings, "POST", "/api/messages", body)
+    receipt = await post_once(settings, "/api/messages", body, key or new_id())
     outcome = "Kept in the history, as sending is off," if receipt.get("withheld") else "Sent"
     if "deliver_at" in receipt:
         outcome = f"Scheduled for {when(receipt['deliver_at'])}"
-    click.echo(f"{outcome} in {receipt['conversation']}: {receipt['message_id']}")
+    echo(f"{outcome} in {receipt['conversation']}: {receipt['message_id']}")
 
 
 def _moment(delay: str | None, at: str | None) -> float | None:
@@ -61,7 +66,7 @@ async def scheduled(settings: Settings, cancel: str | None) -> None:
         raise click.UsageError("--cancel takes the ID of a message.")
     if cancel:
         await ask_server(settings, "DELETE", f"/api/scheduled/{quote(cancel, safe='')}")
-        click.echo("Cancelled.")
+        echo("Cancelled.")
         return
     waiting = (await ask_server(settings, "GET", "/api/scheduled"))["scheduled"]
     rows = [

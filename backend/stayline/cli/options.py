@@ -10,20 +10,26 @@ from typing import Annotated, Any
 import click
 from msgspec import Meta
 
-from stayline.configuration import OPTIONS, Option, decode_text, load_settings
+from stayline.cli.display import echo
+from stayline.configuration import OPTIONS, Option, decode_text, load_settings, misspelt_variables
 from stayline.errors import SetupError
 from stayline.settings import Duration
 
 Command = Callable[..., Any]
 
 
-def with_settings(*shown: str) -> Callable[[Command], Command]:
-    """Pass the command `settings`. It takes every flag; `shown` limits those in its help."""
+def with_settings(*shown: str, warn: bool = True) -> Callable[[Command], Command]:
+    """Pass the command `settings`. It takes every flag; `shown` limits those in its help.
+
+    Without `warn`, the command reports misspelt variables in its own way.
+    """
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def run(config: str | None, **arguments: Any) -> Any:
             flags = {name: arguments.pop(name) for name in OPTIONS}
+            for warning in misspelt_variables(os.environ) if warn else ():
+                echo(f"stayline: {warning}", err=True)
             result = command(settings=load_settings(flags, os.environ, config), **arguments)
             return asyncio.run(result) if asyncio.iscoroutine(result) else result
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import signal
 import sys
 from contextlib import suppress
@@ -12,6 +13,7 @@ from stayline import garbage
 from stayline.addresses import why_unreachable
 from stayline.cli.display import qr_code
 from stayline.cli.options import with_settings
+from stayline.configuration import misspelt_variables
 from stayline.logs import set_up_logging
 from stayline.settings import Settings
 
@@ -19,10 +21,12 @@ log = logging.getLogger(__name__)
 
 
 @click.command()
-@with_settings()
+@with_settings(warn=False)
 def serve(settings: Settings) -> None:
     """Run the server. Each flag is also STAYLINE_<FLAG>, and a key in the --config file."""
     set_up_logging(settings.log_level, settings.log_format)
+    for warning in misspelt_variables(os.environ):
+        log.warning("%s", warning)
     if sys.platform == "win32":
         asyncio.run(_serve(settings))
     else:

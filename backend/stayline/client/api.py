@@ -1,15 +1,19 @@
 """The HTTP routes, tried again wherever that is safe."""
 
 import asyncio
+import hashlib
 import uuid
+from collections.abc import AsyncGenerator, Awaitable, Callable
+from contextlib import suppress
+from functools import partial
 from ssl import SSLContext
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 from urllib.parse import quote
 
 import aiohttp
 from msgspec import DecodeError, Struct, json
 
-from stayline.client.errors import SignedOut, Unreachable
+from stayline.client.errors import AudioChanged, SignedOut, Unreachable
 from stayline.client.timings import Timings
 from stayline.errors import Refusal
 from stayline.protocol import Attachment, Error, HistoryMessage, HistoryPage, Reason
@@ -17,6 +21,8 @@ from stayline.protocol import Attachment, Error, HistoryMessage, HistoryPage, Re
 # 502 and 504 are a reverse proxy's words for a server that is restarting.
 TRY_LATER = (429, 502, 503, 504)
 _LARGEST_PAGE = 500
+
+T = TypeVar("T")
 
 
 class Posted(Struct):
@@ -87,9 +93,40 @@ class Api:
 
     async def fetch_audio(self, audio_url: str) -> bytes:
         """The audio of a message or of one of its segments."""
+        with suppress(AudioChanged):
+            return b"".join([chunk async for chunk in self.stream_audio(audio_url)])
+        return b"".join([chunk async for chunk in self.stream_audio(audio_url)])
+
+    async def stream_audio(self, audio_url: str) -> AsyncGenerator[bytes, None]:
+        """The same, as it is made. `give_up` limits the wait for each piece, not for the whole."""
         if not audio_url.startswith("/"):
             raise ValueError("An audio_url is a path on the server, and starts with a slash.")
-        return await self._request("GET", audio_url)
+        response: aiohttp.ClientResponse | None = None
+        given, size = hashlib.blake2b(), 0
+
+        async def read_on() -> bytes:
+            nonlocal response
+            try:
+                if response is None:
+                    response = await self._begin("GET", audio_url, {})
+                    # From the start: a range would wait for the end, and may be of another making.
+                    if await _digest_of_first(size, response) != given.digest():
+                        raise AudioChanged
+                return await response.content.readany()
+            except BaseException:
+                if response:
+                    response.close()
+                response = None
+                raise
+
+        try:
+            while chunk := await self._retried(read_on):
+                given.update(chunk)
+                size += len(chunk)
+                yield chunk
+        finally:
+            if response:
+                response.release()
 
     async def upload(self, data: bytes, name: str, mime_type: str = "") -> str:
         """Return an id for an input's `attachments`."""
@@ -107,21 +144,38 @@ class Api:
         body = {"options": options, "text": text}
         await self._request("POST", f"/api/prompts/{quote(prompt_id, safe='')}", json=body)
 
-    async def call(self, method: str, path: str, body: object = None) -> Any:
-        """Any route, with JSON in and out. Tried only once, since it may not be safe to repeat."""
+    async def call(
+        self,
+        method: str,
+        path: str,
+        body: object = None,
+        *,
+        idempotency_key: str | None = None,
+        retry: bool = False,
+    ) -> Any:
+        """Any route, with JSON in and out. Give `retry` only if it is safe to repeat."""
+        headers = {"Idempotency-Key": idempotency_key} if idempotency_key else {}
+        attempt = partial(self._request_once, method, path, {"json": body, "headers": headers})
         try:
-            answer = await self._request_once(method, path, {"json": body})
+            answer = await (self._retried(attempt) if retry else attempt())
         except (aiohttp.ClientError, OSError) as error:
-            raise self._unreachable(describe(error)) from None
+            unreachable = self._unreachable(describe(error))
+            unreachable.may_have_arrived = not isinstance(
+                error, aiohttp.ClientConnectorError | aiohttp.ConnectionTimeoutError
+            )
+            raise unreachable from None
         return json.decode(answer) if answer else None
 
     async def _request(self, method: str, path: str, **options: Any) -> bytes:
+        return await self._retried(partial(self._request_once, method, path, options))
+
+    async def _retried(self, attempt: Callable[[], Awaitable[T]]) -> T:
         waits, cause = self._timings.backoff(), "no answer"
         try:
             async with asyncio.timeout(self._timings.give_up):
                 while True:
                     try:
-                        return await self._request_once(method, path, options)
+                        return await attempt()
                     except (aiohttp.ClientError, OSError) as error:
                         cause = describe(error)
                     except Refusal as refusal:
@@ -133,11 +187,19 @@ class Api:
             raise self._unreachable(cause) from None
 
     async def _request_once(self, method: str, path: str, options: dict[str, Any]) -> bytes:
+        async with await self._begin(method, path, options) as response:
+            return await response.read()
+
+    async def _begin(
+        self, method: str, path: str, options: dict[str, Any]
+    ) -> aiohttp.ClientResponse:
+        """A successful response, whose body is still to be read."""
         url = self._url + path
-        async with self._http.request(method, url, allow_redirects=False, **options) as response:
-            body, status = await response.read(), response.status
-        if status < 300:
-            return body
+        response = await self._http.request(method, url, allow_redirects=False, **options)
+        if (status := response.status) < 300:
+            return response
+        async with response:
+            body = await response.read()
         if status == 401:
             raise SignedOut
         try:
@@ -151,6 +213,14 @@ class Api:
 
     def _unreachable(self, cause: str) -> Unreachable:
         return Unreachable(f"Cannot reach {self._url} ({cause}). Check that the server is running.")
+
+
+async def _digest_of_first(size: int, response: aiohttp.ClientResponse) -> bytes:
+    digest = hashlib.blake2b()
+    while size and (chunk := await response.content.read(size)):
+        digest.update(chunk)
+        size -= len(chunk)
+    return digest.digest()
 
 
 def describe(error: Exception) -> str:

@@ -17,3 +17,11 @@ class TakenOver(ClientClosed):
 
 class Unreachable(Exception):
     """The server did not answer within `Timings.give_up`."""
+
+    # False if the request certainly never reached the server.
+    may_have_arrived = True
+
+
+class AudioChanged(Unreachable):
+    def __init__(self) -> None:
+        super().__init__("The audio was cut off, and has since been made anew. Fetch it again.")

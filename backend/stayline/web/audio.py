@@ -1,37 +1,115 @@
 """Serves a message's or a sentence's audio, making it if the cache has none."""
 
+import asyncio
 import hashlib
+import time
+from collections.abc import Callable
+from contextlib import suppress
 
 from aiohttp import web
 
 from stayline.errors import Refusal
+from stayline.store.model import StoreUnavailable
 from stayline.web.call import Call, Routes, Who
 
 routes = Routes()
 
 _LOOK_AHEAD = 2
+# What is whole this soon after its first sentence is sent with its length, so players can seek.
+_WHOLE_SECONDS = 0.5
+_LOOK_AGAIN_SECONDS = 1.0
 
 
 @routes.add("GET", r"/audio/{message_id}/{signature}/{part:all|[0-9]{1,6}}.mp3", Who.ANYONE)
-async def audio(call: Call) -> web.Response:
-    request, speaker = call.request, call.services.speaker
-    path, voice = request.match_info, request.query.get("voice")
-    sentences = await call.services.urls.sentences(path["message_id"], path["signature"])
-    wanted = range(len(sentences))
-    if path["part"] != "all":
-        wanted = wanted[int(path["part"]) :][:1]
-    if not wanted:
-        raise Refusal("not_found", "There is no such audio. Its message may be deleted.", 404)
-    pieces = []
-    for index in wanted:
+async def audio(call: Call) -> web.StreamResponse:
+    request = call.request
+    reading = _Reading(call, await _sentences(call))
+    # Before any header, so that a voice that fails still gets its status.
+    pieces = [await reading.next()]
+    # A range names the whole length, which is known only at the end. A browser's first request
+    # is for the range that is everything.
+    may_stream = request.method == "GET" and request.headers.get("Range") in (None, "bytes=0-")
+    with suppress(TimeoutError):
+        async with asyncio.timeout(_WHOLE_SECONDS if may_stream else None):
+            while reading.left:
+                pieces.append(await reading.next())
+    if reading.left:
+        return await _stream(request, b"".join(pieces), reading)
+    return _ranged(request, b"".join(pieces))
+
+
+async def _sentences(call: Call) -> list[str]:
+    path = call.request.match_info
+    return await call.services.urls.sentences(path["message_id"], path["signature"])
+
+
+class _Reading:
+    """The audio of the sentences that a request names, one after the other."""
+
+    def __init__(self, call: Call, sentences: list[str]) -> None:
+        self._call = call
+        self._sentences = sentences
+        self._looked_at = time.monotonic()
+        self._withdrawals: list[Callable[[], None]] = []
+        self.left = range(len(sentences))
+        if (part := call.request.match_info["part"]) != "all":
+            self.left = self.left[int(part) :][:1]
+        if not self.left:
+            raise _gone()
+        self._first = self.left[0]
+
+    async def next(self) -> bytes:
+        """May be cancelled, and called again."""
+        request, speaker = self._call.request, self._call.services.speaker
         if request.transport is None:
             raise ConnectionResetError
-        urgent = index == wanted[0]
-        speaker.prefetch(sentences[index], voice=voice, urgent=urgent)
-        for upcoming in sentences[index + 1 : index + 1 + _LOOK_AHEAD]:
-            speaker.prefetch(upcoming, voice=voice)
-        pieces.append(await speaker.audio(sentences[index], voice=voice, urgent=urgent))
-    return _ranged(request, b"".join(pieces))
+        index, voice = self.left[0], request.query.get("voice")
+        await self._check_still_there(index)
+        urgent = index == self._first
+        self._withdrawals = [
+            *self._withdrawals[-_LOOK_AHEAD * (_LOOK_AHEAD + 1) :],
+            speaker.prefetch(self._sentences[index], voice=voice, urgent=urgent),
+            *(
+                speaker.prefetch(upcoming, voice=voice)
+                for upcoming in self._sentences[index + 1 : index + 1 + _LOOK_AHEAD]
+            ),
+        ]
+        piece = await speaker.audio(self._sentences[index], voice=voice, urgent=urgent)
+        self.left = self.left[1:]
+        return piece
+
+    async def _check_still_there(self, index: int) -> None:
+        """Deleted words must not go on being spoken, or come back into the cache."""
+        if time.monotonic() - self._looked_at < _LOOK_AGAIN_SECONDS:
+            return
+        with suppress(StoreUnavailable):
+            stored = await _sentences(self._call)
+            if stored[index : len(self._sentences)] != self._sentences[index:]:
+                for withdraw in self._withdrawals:
+                    withdraw()
+                raise _gone()
+        self._looked_at = time.monotonic()
+
+
+def _gone() -> Refusal:
+    return Refusal("not_found", "There is no such audio. Its message may be deleted.", 404)
+
+
+async def _stream(request: web.Request, start: bytes, reading: _Reading) -> web.StreamResponse:
+    # It has no tag, so a cache could not tell it from another making. nginx would hold it back.
+    headers = {"Content-Type": "audio/mpeg", "Cache-Control": "no-store", "X-Accel-Buffering": "no"}
+    response = web.StreamResponse(headers=headers)
+    await response.prepare(request)
+    try:
+        with suppress(Refusal, ConnectionError):
+            await response.write(start)
+            while reading.left:
+                await response.write(await reading.next())
+    finally:
+        # Without its last chunk, no client takes a part for the whole.
+        if reading.left and request.transport:
+            request.transport.close()
+    return response
 
 
 def _ranged(request: web.Request, data: bytes) -> web.Response:
