@@ -32,7 +32,7 @@ def test_a_key_is_never_prefixed(key):
     assert normalize_key(key) == "research"
 
 
-@pytest.mark.parametrize("key", ["", "agent:main:", "a b", "..", "cron:1", "a\nb", "x" * 101])
+@pytest.mark.parametrize("key", ["", "agent:main:", "a b", "..", "mail:1", "a\nb", "x" * 101])
 def test_a_bad_key_is_refused(key):
     with pytest.raises(Refusal):
         normalize_key(key)

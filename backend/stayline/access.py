@@ -14,7 +14,7 @@ from msgspec import Struct, json
 from stayline.errors import Refusal
 from stayline.ids import new_id
 from stayline.protocol import OWNER
-from stayline.routing import kind_of, normalize_key, resolve_conversation, room_key
+from stayline.routing import MAIN, normalize_key, resolve_conversation, room_key
 from stayline.store.base import Store
 from stayline.store.model import Notice, NoticesLost, Record, Revoked
 
@@ -61,8 +61,9 @@ def _digest(secret: str) -> str:
 
 
 class Access:
-    def __init__(self, store: Store, clock: Callable[[], float]) -> None:
+    def __init__(self, store: Store, clock: Callable[[], float], main_key: str = MAIN) -> None:
         self._store = store
+        self._main_key = main_key
         self._clock = clock
         self._known: dict[str, tuple[Device, float]] = {}
         self._revocations = 0
@@ -173,12 +174,16 @@ class Access:
     ) -> str:
         """The normalised key of a conversation that the device may use; by default its own."""
         own = resolve_conversation(device.identity)
-        key = room_key(room) if room is not None else own if key is None else normalize_key(key)
-        guests = await self._store.members(key) if kind_of(key) == "room" else []
-        if not (device.role == "owner" or key == own or device.identity in guests):
+        if room is not None:
+            key = room_key(room)
+        key = own if key is None else normalize_key(key, self._main_key)
+        # A guest's own is theirs even if its membership was lost, as a crash in the first release
+        # could cause.
+        if key != own and not await self._store.may_see(device.identity, key):
             raise Refusal("forbidden", "That conversation is not yours.", 403)
-        # The owner takes part in every room.
-        return key if room is None else resolve_conversation(device.identity, room, len(guests) + 1)
+        if room is None:
+            return key
+        return resolve_conversation(device.identity, room, len(await self._store.audience(key)))
 
     async def _revoke(self, device_id: str, digests: list[str]) -> None:
         for digest in digests:

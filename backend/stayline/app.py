@@ -32,7 +32,7 @@ from stayline.settings import Settings
 from stayline.speech.hearing import Hearing
 from stayline.speech.speaker import Speaker
 from stayline.store import open_store
-from stayline.store.model import Record
+from stayline.store.model import Record, StoreUnavailable
 from stayline.turns.allowance import UploadAllowance
 from stayline.turns.intake import Intake
 from stayline.turns.prompts import Prompts
@@ -77,7 +77,7 @@ async def running_server(
         limits = settings.limits()
         urls = await AudioUrls.load(store, clock, enabled=speaker.available)
         policy = SendPolicy(store, settings.send_rules, settings.send_default == "allow", clock)
-        access = Access(store, clock)
+        access = Access(store, clock, settings.main_key)
         rule = EndpointRule(allow_any=settings.push_any_endpoint)
         sender = await PushSender.load(store, settings.push_contact, rule)
         subscriptions = Subscriptions(store, access, clock)
@@ -121,8 +121,12 @@ async def running_server(
         )
         # First, or /health would say ok while the token is still refused.
         new_token = await services.access.set_owner_token(settings.token)
-        await site.start()
         server = Server(services, runner.app, port, new_token)
+        try:
+            await server.remove_traces()
+        except StoreUnavailable as error:
+            log.warning("%s", error.message)
+        await site.start()
         await server.show_commands_the_way()
 
         scheduler = Scheduler(services)

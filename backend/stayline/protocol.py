@@ -200,7 +200,9 @@ class TurnComplete(Event, tag="turn_complete", kw_only=True):
 
 
 class MessageDeleted(Event, tag="message_deleted"):
-    """Keeps the place in a queue of a message whose conversation has been deleted."""
+    """Keeps the place in a queue of a message that has been deleted, or names such messages."""
+
+    deletes: list[str] = []
 
 
 QueuedEvent = (
@@ -316,6 +318,9 @@ class ProcessingStatus(Frame, tag="processing_status", kw_only=True):
     turn_id: str
     conversation: str
     tool: str | None = None
+    # The agent cannot be reached, and the input waits for it. `audio_url` says so.
+    held: bool = False
+    audio_url: str | None = None
 
 
 class ConversationChanged(Frame, tag="conversation_changed"):

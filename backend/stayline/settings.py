@@ -11,6 +11,7 @@ from stayline.protocol import Limits
 
 # Seconds, which may be written as 90s, 5m or 1h.
 Duration = Annotated[float, Meta(gt=0, le=10**9, title="duration")]
+DurationOrZero = Annotated[float, Meta(ge=0, le=10**9, title="duration")]
 Positive = Annotated[int, Meta(gt=0, le=2**40)]
 Url = Annotated[str, Meta(title="url")]
 
@@ -31,6 +32,14 @@ class Settings(Struct, frozen=True, kw_only=True):
     ] = None
     store: Annotated[
         str | None, _about("A redis:// URL, for several servers. Default: SQLite.")
+    ] = None
+    store_replicas: Annotated[
+        int,
+        Meta(ge=0, le=100),
+        _about("On Redis, replicas that must have input before `accepted`."),
+    ] = 0
+    keep_history: Annotated[
+        Duration | None, _about("Messages older than this are deleted. Default: kept for good.")
     ] = None
     public_url: Annotated[Url | None, _about("The address that phones use.")] = None
     allow_origin: Annotated[tuple[Url, ...], _about("Another web origin to let in.")] = ()
@@ -59,6 +68,9 @@ class Settings(Struct, frozen=True, kw_only=True):
     ] = False
     system_prompt: Annotated[str | None, _about("Replaces the standard system prompt.")] = None
     agent_timeout: Annotated[Duration, _about("The agent's longest silence.")] = 180
+    agent_wait: Annotated[
+        DurationOrZero, _about("How long input waits for an agent that cannot be reached.")
+    ] = 120
     turn_timeout: Annotated[Duration, _about("The longest that a reply may take.")] = 900
     status_interval: Annotated[Duration, _about("How often a slow agent is reported.")] = 2
     context_chars: Annotated[Positive, _about("How much history a model is sent.")] = 12_000
@@ -66,6 +78,10 @@ class Settings(Struct, frozen=True, kw_only=True):
     reset_triggers: Annotated[tuple[str, ...], _about("Another way to say /new.")] = ()
 
     bindings: Annotated[tuple[Binding, ...], _about("A route for peers on another channel.")] = ()
+    main_key: Annotated[
+        Annotated[str, Meta(pattern=r"^(?!guest_|room_)[a-z0-9][a-z0-9_.-]{0,63}$")],
+        _about("The agent's name for the main conversation, in lower-case letters and digits."),
+    ] = "main"
     direct_chats: Annotated[
         Literal["separate", "main"], _about("Where the owner's chats on other channels go.")
     ] = "separate"

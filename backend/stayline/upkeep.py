@@ -9,8 +9,9 @@ from aiohttp import web
 
 from stayline.errors import SetupError
 from stayline.store.base import ATTACHED_SECONDS
-from stayline.store.model import ADDRESS, TRUST, Notice, NoticesLost, Record
+from stayline.store.model import ADDRESS, ERASED, TRUST, Notice, NoticesLost, Record
 from stayline.tasks import Tasks
+from stayline.turns.erasure import delete_old_messages, forget_deleted
 from stayline.turns.outlet import AgentOutlet
 from stayline.turns.scheduler import Scheduler
 from stayline.web.services import Services
@@ -19,6 +20,7 @@ log = logging.getLogger(__name__)
 
 _DUE_POLL_SECONDS = 0.25
 _PROMPT_POLL_SECONDS = 1
+_TRACES_POLL_SECONDS = 1
 # Also without a reason: a server can die between a change and its notice.
 _RECONCILE_SECONDS = 300
 
@@ -41,10 +43,24 @@ class Server:
         except SetupError as error:
             log.warning("%s The earlier certificate stays in use.", error)
 
+    async def remove_traces(self) -> None:
+        """Clear this server's files of what has been deleted, through whichever server."""
+        store = self.services.store
+        await forget_deleted(self.services)
+        await self.services.speaker.forget((await store.get(*ERASED) or b"").decode())
+        await store.scrub()
+
     async def show_commands_the_way(self) -> None:
         store, tls = self.services.store, self.services.tls
         await store.put(Record(TRUST, str(self.port), tls.anchor_der if tls else b""))
         await store.put(Record(*ADDRESS, self.services.settings.local_url(self.port).encode()))
+
+
+def _now() -> asyncio.Event:
+    """Has a repeated job begin at once."""
+    event = asyncio.Event()
+    event.set()
+    return event
 
 
 def start_upkeep(server: Server, scheduler: Scheduler) -> Tasks:
@@ -74,8 +90,11 @@ def start_upkeep(server: Server, scheduler: Scheduler) -> Tasks:
     tasks.repeat(services.pusher.send_due, _DUE_POLL_SECONDS)
     tasks.repeat(services.prompts.expire_due, _PROMPT_POLL_SECONDS)
     if services.agent.works_alone:
-        at_once = asyncio.Event()
-        at_once.set()
-        tasks.repeat(partial(services.agent.attend, AgentOutlet(services)), 1, at_once)
+        tasks.repeat(partial(services.agent.attend, AgentOutlet(services)), 1, _now())
+    tasks.repeat(server.remove_traces, _TRACES_POLL_SECONDS)
+    if kept := settings.keep_history:
+        tasks.repeat(
+            partial(delete_old_messages, services, kept), min(max(kept / 20, 1), 600), _now()
+        )
     tasks.repeat(server.tidy, min(ATTACHED_SECONDS, settings.session_ttl) / 4)
     return tasks

@@ -5,7 +5,7 @@ import asyncio
 from msgspec import json
 
 from stayline.protocol import OWNER, MessageDeleted, QueuedEvent
-from stayline.store.model import Live, Post, Progress, Queued, Record, Step
+from stayline.store.model import Erasure, Live, Post, Progress, Queued, Record, Step
 from tests.support.stores import accept, history_texts, queued, said
 
 
@@ -124,6 +124,9 @@ async def test_a_conversation_is_deleted_whole_once_its_turns_have_ended(store):
     assert not await store.delete_conversation("room")
     [claim] = await store.claim_turns(1)
     await store.advance_turn(claim.lease, Step(progress=Progress(status="done")))
+    assert not await store.delete_conversation("room")
+    ids = [message.message_id for message in await store.oldest_messages("room", 10)]
+    await store.erase(Erasure(conversation="room", message_ids=ids, turns=[await store.turn("t")]))
     assert await store.delete_conversation("room")
     assert await store.message("gone") is (await store.turn("t")).text is None
     assert await store.members("room") == await history_texts(store, "room") == []
@@ -139,6 +142,7 @@ async def test_deleting_blanks_its_queued_messages_and_moves_its_sessions_out(ri
     await store.publish([said("one", "room", "one"), said("kept"), said("two", "room", "two")])
     await store.set_member("room", "ann", False)
     store.ack("s", message_id="two")
+    await store.erase(Erasure(conversation="room", message_ids=["one", "two"]))
     await store.delete_conversation("room")
     await store.publish([said("next")])
 

@@ -190,6 +190,7 @@ async def test_the_turns_time_stands_still_while_it_waits(working, agent, monkey
     phone, go_on = await working.connect(), asyncio.Event()
     agent.script(approval(), go_on)
     await phone.send("text", content="Go on")
+    await next_prompt(phone)
     await phone.until("processing_status", message="The agent is waiting for an answer.")
     [deadline] = [each for seconds, each in deadlines if seconds == working.settings.turn_timeout]
     assert deadline.when() is None

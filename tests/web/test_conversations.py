@@ -69,7 +69,7 @@ async def test_a_late_result_goes_where_the_work_began_and_others_to_the_last_ac
     assert (await line.post("They called", turn_id=began["turn_id"]))["conversation"] == "research"
     assert (await line.history("research"))[-1]["reason"] == "follow_up"
     assert (await line.post("Ring"))["conversation"] == "general"
-    assert (await line.post("Ring", turn_id="unknown"))["conversation"] == "general"
+    assert (await line.post("Ring", turn_id="unknown"))["conversation"] == "main"
 
 
 async def test_a_session_stays_in_the_conversation_that_it_last_used(line):

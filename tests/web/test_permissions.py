@@ -38,6 +38,7 @@ ROUTES = {
     ("POST", "/api/messages"): (POSTER, {"text": "Hello", "conversation": "notes"}),
     ("POST", "/hooks/openclaw-cron"): (POSTER, {"jobId": "j", "summary": "NO_REPLY"}),
     ("GET", "/api/conversations/{key}/messages"): (OWNER, None),
+    ("DELETE", "/api/conversations/{key}/messages/{message_id}"): (OWNER, None),
     ("POST", "/api/conversations/{key}/read"): (OWNER, None),
     ("POST", "/api/conversations/active"): (OWNER, MAIN),
     ("POST", "/voice/chat/text"): (OWNER, HELLO),

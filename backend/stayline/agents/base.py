@@ -9,6 +9,8 @@ from msgspec import Struct
 from stayline.agents.outlet import Answer, Asking, AskingGone, Context, File, Outlet
 
 Confirm = Callable[[], Awaitable[None]]
+# As the code of a plain AgentError: the request certainly did not arrive, so it is tried again.
+UNREACHABLE = "agent_unreachable"
 
 
 class ChatMessage(Struct, frozen=True):
@@ -112,6 +114,9 @@ class Agent(ABC):
     # Those of /status, /compact, /model, /models and /think that the agent carries out when it is
     # sent them as a message.
     own_commands: frozenset[str] = frozenset()
+    # True if no request leaves before `request.confirm` has returned. The call is then noted
+    # only there, so a crash until then does not interrupt the turn.
+    confirms = False
     takes_files = False
     can_steer = False
     # True if it speaks and asks outside a reply, and so is to `attend`.

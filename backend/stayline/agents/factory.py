@@ -34,7 +34,7 @@ async def make_agent(settings: Settings, store: Store) -> Agent:
     if kind == "openai":
         return OpenAIAgent(url, settings.agent_model, token, system_prompt=prompt, timeout=timeout)
 
-    sessions = Sessions(settings.agent_model, settings.guest_agent)
+    sessions = Sessions(settings.agent_model, settings.guest_agent, settings.main_key)
     scheme = url.strip().lower().partition("://")[0]
     if kind == "openclaw" and scheme in ("ws", "wss"):
         # The gateway approves a device by its key, so the key has to last.

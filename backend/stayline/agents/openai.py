@@ -89,6 +89,8 @@ class OpenAIAgent(Agent):
         self._session: aiohttp.ClientSession | None = None
         self._ask_for_usage = True
         self._roles_must_alternate = False
+        # A subclass with a `reply` of its own may send in other ways.
+        self.confirms = type(self).reply is OpenAIAgent.reply
 
     @property
     def address(self) -> str:

@@ -15,7 +15,7 @@ from stayline.delivery.send_policy import SendPolicy
 from stayline.errors import Refusal
 from stayline.ids import derived_id, new_id
 from stayline.protocol import OWNER, Attachment, HistoryMessage, Id, Name, Prompt, Reason
-from stayline.routing import MAIN, normalize_key
+from stayline.routing import MAIN, is_private
 from stayline.speech.markers import MORE_MARKER
 from stayline.speech.splitter import split_reply, spoken_segments
 from stayline.store.base import Store
@@ -84,15 +84,20 @@ class Announcer:
         self._clock = clock
 
     async def active_conversation(self) -> str:
-        key = await self._store.get("active", OWNER)
-        return key.decode() if key else MAIN
+        """The one of the owner's alone that they last used. The first release noted any."""
+        key = (await self._store.get("active", OWNER) or b"").decode()
+        return key if key and is_private(key) else MAIN
 
     async def destination(self, conversation: str | None, turn_id: str | None = None) -> str:
+        """`conversation` is a normalised key."""
         if conversation is not None:
-            return normalize_key(conversation)
-        if turn_id is not None and (state := await self._store.turn(turn_id)):
-            return state.turn.conversation
-        return await self.active_conversation()
+            return conversation
+        if turn_id is None:
+            return await self.active_conversation()
+        state = await self._store.turn(turn_id)
+        # Once that is deleted, other people may have a conversation of the same key.
+        known = state and await self._store.message(state.turn.message_id)
+        return known.conversation if known else MAIN
 
     async def announce(
         self,

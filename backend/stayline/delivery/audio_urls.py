@@ -62,9 +62,7 @@ class AudioUrls:
         if clip := await self._store.get("clip", message_id):
             return json.decode(clip, type=list[str])
         state = await self._store.turn(message_id)
-        reply = (
-            [await self._store.message(id) for id in state.progress.message_ids] if state else []
-        )
+        reply = [await self._store.message(id) for id in state.progress.published] if state else []
         return [segment.text for part in reply if part for segment in part.segments]
 
     def _sign(self, message_id: str) -> str:

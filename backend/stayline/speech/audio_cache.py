@@ -8,6 +8,7 @@ import threading
 import time
 from collections import OrderedDict
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 from stayline.speech.mp3 import is_bare_mp3
@@ -17,6 +18,7 @@ log = logging.getLogger(__name__)
 # Audio that the disk refused stays in memory, so that a reply is not made anew for each request.
 _MAX_UNSAVED = 64
 _KEY_PATTERN = "[0-9a-f]" * 64
+_ERASED = ".erased"
 
 
 def cache_key(voice: str, text: str) -> str:
@@ -32,7 +34,12 @@ class AudioCache:
         self._lock = threading.Lock()
         self._sizes: OrderedDict[str, int] = OrderedDict()
         self._total = 0
+        self._warned = False
         self._unsaved: OrderedDict[str, bytes] = OrderedDict()
+        # The latest deletion of which the folder holds no speech.
+        self.erased: str | None = None
+        with suppress(OSError, ValueError):
+            self.erased = (folder / _ERASED).read_text()
         found = []
         for path in folder.glob(f"{_KEY_PATTERN}.*"):
             with suppress(OSError):
@@ -68,24 +75,48 @@ class AudioCache:
             self._touch(key)
             return audio
 
-    def put(self, key: str, audio: bytes) -> None:
+    def clear(self, erased: str) -> None:
+        """Empty the folder: a file does not say whose words it is. The latest stay in memory,
+        for players that are in the middle of them."""
+        for key in list(self._sizes)[-_MAX_UNSAVED:]:
+            if audio := self.get(key):
+                with self._lock:
+                    self._hold(key, audio)
+        self.erased = erased
+        while self._sizes:
+            with self._lock:
+                for key in list(islice(self._sizes, 100)):
+                    self._remove(key)
+        with suppress(OSError):
+            (self._folder / _ERASED).touch(mode=0o600)
+            (self._folder / _ERASED).write_text(erased)
+
+    def put(self, key: str, audio: bytes, asked_after: str | None = None) -> None:
+        """`asked_after` is what `erased` was when the audio was asked for."""
         if len(audio) > self._max_bytes:
             return
         with self._lock:
+            if asked_after != self.erased:
+                self._hold(key, audio)
+                return
             if key in self._sizes:
                 self._remove(key)
             self._make_room(len(audio))
             try:
                 self._write(key, audio)
             except OSError as error:
-                if not self._unsaved:
+                if not self._warned:
+                    self._warned = True
                     log.warning("Audio cannot be cached in %s: %s", self._folder, error.strerror)
-                self._unsaved[key] = audio
-                if len(self._unsaved) > _MAX_UNSAVED:
-                    self._unsaved.popitem(last=False)
+                self._hold(key, audio)
             else:
                 self._add(key, len(audio))
                 self._touch(key)
+
+    def _hold(self, key: str, audio: bytes) -> None:
+        self._unsaved[key] = audio
+        if len(self._unsaved) > _MAX_UNSAVED:
+            self._unsaved.popitem(last=False)
 
     def _write(self, key: str, audio: bytes) -> None:
         self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -5,6 +5,7 @@ import logging
 import re
 import time
 from collections.abc import Callable
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -25,6 +26,8 @@ _EDGE_CONNECTIONS = 4
 # be fetching it in ranges. Later, edge-tts makes it anew.
 KEEP_FALLBACK_SECONDS = 3600.0
 _UNSPEAKABLE = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
+# In a job: the latest deletion before it. Speech asked for before a deletion stays off the disk.
+_asked_after: ContextVar[str | None] = ContextVar("asked_after")
 
 
 @dataclass
@@ -108,6 +111,11 @@ class Speaker:
             return lambda: None
         return self._claim(text, voice, urgent)[1]
 
+    async def forget(self, erased: str) -> None:
+        """Something has been deleted, unless `erased` is the same as the last time."""
+        if erased != self._cache.erased:
+            await asyncio.to_thread(self._cache.clear, erased)
+
     async def close(self) -> None:
         self._closed = True
         tasks = [job.task for job in self._jobs.values()]
@@ -130,7 +138,10 @@ class Speaker:
 
         if key not in self._jobs:
             ticket = Ticket()
-            self._jobs[key] = _Job(ticket, asyncio.create_task(self._make(*key, ticket)))
+            context = copy_context()
+            context.run(_asked_after.set, self._cache.erased)
+            making = asyncio.create_task(self._make(*key, ticket), context=context)
+            self._jobs[key] = _Job(ticket, making)
             self._jobs[key].task.add_done_callback(forget)
         job = self._jobs[key]
         job.ticket.urgent |= urgent
@@ -195,7 +206,7 @@ class Speaker:
         return await asyncio.to_thread(self._cache.get, key) if key in self._cache else None
 
     async def _keep(self, voice: str, text: str, audio: bytes) -> bytes:
-        await asyncio.to_thread(self._cache.put, cache_key(voice, text), audio)
+        await asyncio.to_thread(self._cache.put, cache_key(voice, text), audio, _asked_after.get())
         return audio
 
 

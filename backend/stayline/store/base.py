@@ -4,7 +4,8 @@ Each method is one atomic step, and durable when it returns. A step that has beg
 if its caller is cancelled. Any of them may raise StoreUnavailable. Notices follow the step that
 causes them, in the order of the steps, or else NoticesLost does.
 
-The audience of a conversation is the owner and its members.
+The audience of a conversation is the owner and its members. That is the one rule for who may see
+what: events, live frames, history, pushes, prompts and attachments all go by it.
 
 Every identity but the owner has a quota of `guest_bytes` for a day, which begins with its first
 use. A turn counts TURN_BYTES, and each of its history entries as stored.
@@ -21,6 +22,7 @@ from stayline.store.model import (
     Conversation,
     Counts,
     Draft,
+    Erasure,
     Lease,
     Notice,
     Post,
@@ -68,6 +70,10 @@ class Store(ABC):
     async def sweep(self) -> None:
         """Remove what has expired: sessions with their queues and uploads, queued events (which
         count as missed), records, and turns older than REMEMBER_SECONDS. History stays."""
+
+    async def scrub(self) -> None:  # noqa: B027
+        """Remove from the store's own files what was deleted before ERASED last changed. A
+        server calls this every second, and it may take several calls."""
 
     @abstractmethod
     async def close(self) -> None: ...
@@ -203,10 +209,20 @@ class Store(ABC):
         """Make the conversation if need be, and set its title unless that is None."""
 
     @abstractmethod
-    async def delete_conversation(self, key: str) -> bool:
-        """Remove it with its history and members. Its turns lose their text, and stay so that
-        their client_msg_ids do. Its messages in queues become MessageDeleted, and its audience's
-        sessions leave it. False while it has an unfinished turn."""
+    async def oldest_messages(self, conversation: str, limit: int) -> list[HistoryMessage]: ...
+
+    @abstractmethod
+    async def erase(self, erasure: Erasure) -> None:
+        """Remove messages from the history. Events with their ids, in any queue, become
+        MessageDeleted."""
+
+    @abstractmethod
+    async def delete_conversation(
+        self, key: str, records: Sequence[Record] = (), *, keep_members: bool = False
+    ) -> bool:
+        """Remove it with its title, and put `records`. Its audience's sessions leave it, and drop
+        their uploads for it. With `keep_members` it begins anew for them. False, and nothing is
+        done, while it has a message or an unfinished turn."""
 
     @abstractmethod
     async def mark_read(self, identity: str, conversation: str) -> None: ...
@@ -219,8 +235,11 @@ class Store(ABC):
     async def members(self, conversation: str) -> list[str]:
         """Sorted, without the owner."""
 
+    async def audience(self, conversation: str) -> list[str]:
+        return [OWNER, *await self.members(conversation)]
+
     async def may_see(self, identity: str, conversation: str) -> bool:
-        return identity == OWNER or identity in await self.members(conversation)
+        return identity == OWNER or identity in await self.audience(conversation)
 
     # Turns
 

@@ -6,6 +6,7 @@ from typing import Literal
 from msgspec import Struct
 
 from stayline.errors import Refusal
+from stayline.ids import id_after
 from stayline.protocol import Attachment, Event, Heard, HistoryMessage, Segment, TurnStatus
 
 # How long a client_msg_id or an Idempotency-Key names the same thing, and a turn can be looked up.
@@ -22,6 +23,8 @@ ADDRESS = ("server", "address")
 TRUST = "trust"
 # A message's files, each under its `attachment_id`.
 ATTACHMENT = "attachment"
+# Gets a new value whenever something is deleted that files may still hold.
+ERASED = ("erased", "last")
 
 
 class Retention(Struct, frozen=True, kw_only=True):
@@ -163,6 +166,8 @@ class Turn(Struct, kw_only=True, omit_defaults=True):
     open_prompts: list[str] = []
     # It may be an aside, so it is claimed without waiting for the turns ahead of it.
     early: bool = False
+    # False keeps the reply in the history alone.
+    deliver: bool = True
 
 
 class Draft(Struct):
@@ -176,8 +181,10 @@ class Draft(Struct):
 class Progress(Struct, kw_only=True, omit_defaults=True):
     # Stored before the agent is called: from then on the turn must never run again.
     asked: bool = False
-    # The reply's messages that have been published.
+    # The reply's messages that have been published: these, and so many with the ids that follow.
+    # A list of them all would be written again with every step.
     message_ids: list[str] = []
+    following: int = 0
     draft: Draft | None = None
     # The send policy keeps the reply in the history alone.
     withheld: bool = False
@@ -187,6 +194,17 @@ class Progress(Struct, kw_only=True, omit_defaults=True):
     status: TurnStatus | None = None
     error: str | None = None
     error_code: str | None = None
+
+    @property
+    def published(self) -> list[str]:
+        later = (id_after(self.message_ids[-1], 1 + step) for step in range(self.following))
+        return [*self.message_ids, *later]
+
+    def add_published(self, message_id: str) -> None:
+        if self.message_ids and message_id == id_after(self.message_ids[-1], self.following + 1):
+            self.following += 1
+        else:
+            self.message_ids, self.following = [*self.published, message_id], 0
 
 
 class TurnState(Struct):
@@ -220,6 +238,19 @@ class Step(Struct, kw_only=True):
     revised: HistoryMessage | None = None
     # Gives up the lease, until the turn is first in its conversation.
     into_line: bool = False
+
+
+class Erasure(Struct, kw_only=True):
+    """Messages to delete, and what changes with them."""
+
+    conversation: str
+    message_ids: list[str]
+    # Ended turns, as they are to stay. They lose their text.
+    turns: list[TurnState] = []
+    # The kinds and keys of records to remove.
+    dropped: list[tuple[str, str]] = []
+    posts: list[Post] = []
+    records: list[Record] = []
 
 
 class Unfinished(Struct):

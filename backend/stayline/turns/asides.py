@@ -5,10 +5,9 @@ either an aside, or goes back into line.
 """
 
 import asyncio
-import time
 from collections.abc import AsyncGenerator
 
-from stayline.agents.base import AgentError
+from stayline.agents.base import UNREACHABLE, AgentError
 from stayline.agents.outlet import ALLOW_ONCE, Answer, Context
 from stayline.errors import Refusal
 from stayline.protocol import OWNER, Prompt
@@ -22,7 +21,6 @@ from stayline.turns.prompts import Settled
 _POLL_SECONDS = 0.05
 _QUESTION_POLL_SECONDS = 0.5
 _RETRY_SECONDS = 0.5
-_RECONNECT_SECONDS = 60
 
 
 async def find_aside(parts: TurnParts, turn: Turn, text: str) -> Aside | None:
@@ -55,7 +53,13 @@ async def stop(parts: TurnParts, turn: Turn, *, resuming: bool) -> AsyncGenerato
     for cancelled in await parts.intake.cancel(lambda other: other.turn_id in ahead):
         await parts.intake.ended(cancelled.turn_id)
     resets = (await Memory.load(parts.store, turn.conversation)).resets
-    stopped = await parts.agent.stop(Context(turn.conversation, resets, turn.guest, turn.agent_id))
+    context, stopped = Context(turn.conversation, resets, turn.guest, turn.agent_id), False
+    try:
+        stopped = await parts.agent.stop(context)
+    except AgentError as error:
+        # Input that was waiting for the agent has been stopped without it.
+        if not (ahead and error.code == UNREACHABLE):
+            raise
     yield "Stopped." if ahead or stopped or resuming else "Nothing is running."
 
 
@@ -63,14 +67,14 @@ async def answer(
     parts: TurnParts, turn: Turn, text: str, *, resuming: bool
 ) -> AsyncGenerator[str, None]:
     """Says something only if the words settle nothing. Waits out a store or link that is down."""
-    deadline = time.monotonic() + _RECONNECT_SECONDS
+    deadline = parts.clock() + parts.settings.agent_wait
     while True:
         try:
             async for words in _answer(parts, turn, text, resuming=resuming):
                 yield words
             return
         except Refusal as refusal:
-            link_down = refusal.code == "agent_unreachable" and time.monotonic() < deadline
+            link_down = refusal.code == UNREACHABLE and parts.clock() < deadline
             if not (link_down or refusal.code == "store_unavailable"):
                 raise
             resuming = True

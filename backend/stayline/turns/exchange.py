@@ -39,6 +39,10 @@ _SUMMARISE = (
     "Summarise our conversation so far for your own later use, in at most 200 words. Keep names, "
     "numbers, decisions and open tasks. Reply with the summary alone."
 )
+_UNSENT = (
+    "The user said this while you could not be reached, and knows that you did not get it. "
+    "Do not act on it unless they ask:"
+)
 _SEND_CHOICES = {"on": True, "off": False, "inherit": None}
 
 
@@ -79,6 +83,21 @@ class Exchange:
         command = self._command
         return bool(command and command.name in self._agent.own_commands and not self._turn.guest)
 
+    @property
+    def confirms(self) -> bool:
+        """Whether nothing is done before the agent awaits `confirm`."""
+        return self._agent.confirms and self.may_wait
+
+    @property
+    def may_wait(self) -> bool:
+        """Words wait for an agent that is away. A command is answered at once."""
+        return self._aside in (None, "steer") and self._command is None
+
+    @property
+    def waiting_since(self) -> float:
+        """Time behind a turn that the agent did take is no waiting for the agent."""
+        return max(self._turn.accepted_at, self._memory.last_turn_at or 0)
+
     def reply(self, confirm: Confirm, *, resuming: bool) -> Text:
         if self._aside == "stop":
             return asides.stop(self._parts, self._turn, resuming=resuming)
@@ -118,24 +137,27 @@ class Exchange:
         parts, turn, memory = self._parts, self._turn, self._memory
         idle = turn.accepted_at - (memory.last_turn_at or turn.accepted_at)
         if idle > parts.settings.idle_reset and not self._agent.keeps_context:
-            memory.reset()
+            memory.reset(turn.accepted_at)
         if turn.source != "hook":
             triggers = parts.settings.reset_triggers
             self._command = find_command(self._text, triggers, spoken=turn.source == "audio")
         if self._command and self._command.name in AGENTS_OWN and not self._for_agent:
             self._command = None
         if self._command is None:
+            self._tell_unsent()
             self._tell(await self._news())
             self._notes += await self._interruption()
         elif self._command.name == "new":
-            memory.reset()
+            memory.reset(turn.accepted_at)
+            memory.unsent = []
             await self._news()
             self._notes += [] if self._command.rest else [_GREET]
             self._text, self._command = self._command.rest or "Hello", None
         else:
             self._text = f"/{self._command.name} {self._command.rest}".strip()
         # A command is always answered, or /send on could not be seen to work.
-        self.withheld = not (self._command or await parts.policy.allows(turn.conversation))
+        allowed = self._command or await parts.policy.allows(turn.conversation)
+        self.withheld = not (allowed and turn.deliver)
         if self._agent.sets_reminders:
             self._reminders = tuple(
                 Reminder(message.text, message.deliver_at or 0, message.message_id)
@@ -158,9 +180,11 @@ class Exchange:
         """Messages sent outside a reply since the agent was last told, oldest first."""
         recent = await self._parts.store.history(self._turn.conversation, None, _NEWS_WINDOW) or []
         ids = [message.message_id for message in recent]
-        told = self._memory.told_through
-        unseen = recent[ids.index(told) + 1 :] if told in ids else recent
-        self._memory.told_through = ids[-1] if ids else None
+        told = self._memory.told_through or ""
+        # If that one is too old or has been deleted, ids still tell which came later.
+        later = [message for message in recent if message.message_id > told]
+        unseen = recent[ids.index(told) + 1 :] if told in ids else later
+        self._memory.told_through = ids[-1] if ids else told or None
         # A prompt can quote a guest's run, and the agent knows what it said elsewhere.
         return [
             message.text
@@ -182,6 +206,15 @@ class Exchange:
         if after:
             note += f' They did not hear it from here on: "{after[:_QUOTED_CHARS]}"'
         return [note]
+
+    def _tell_unsent(self) -> None:
+        unsent = [text for text in self._memory.unsent if text != self._text]
+        self._memory.unsent = []
+        if not self._agent.keeps_context:
+            said = [ChatMessage("user", text) for text in unsent]
+            self._memory.remember(said, self._parts.settings.context_chars)
+        elif unsent:
+            self._notes.append(_UNSENT + "".join(f"\n- {text}" for text in unsent))
 
     def _tell(self, news: list[str]) -> None:
         room = self._parts.settings.context_chars

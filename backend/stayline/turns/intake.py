@@ -3,16 +3,18 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from itertools import count
 
 from stayline.access import Device
+from stayline.agents.base import UNREACHABLE
 from stayline.delivery.announcer import last_active
 from stayline.delivery.attachments import Attachments
 from stayline.delivery.posts import input_post
 from stayline.errors import Refusal
-from stayline.ids import new_id
+from stayline.ids import derived_id, new_id
 from stayline.parsing import check_text
 from stayline.protocol import OWNER, AudioStart, Limits, TurnFrame
-from stayline.routing import kind_of
+from stayline.routing import is_private
 from stayline.speech.hearing import Doubtful, Hearing, Listener, Samples
 from stayline.store.base import Store
 from stayline.store.model import (
@@ -33,6 +35,8 @@ _ORDER_POLL_SECONDS = 0.05
 # Marks a transcript that may not approve anything. It outlasts any prompt.
 _DOUBT = "doubt"
 _DOUBT_SECONDS = 24 * 3600
+
+_NEVER_SENT = ("failed", UNREACHABLE)
 
 # Speech as it was followed or decoded, or typed words.
 _Heard = Listener | Samples | str
@@ -78,7 +82,7 @@ class Intake:
             source=source,
             message_id=new_id(),
             accepted_at=self._clock(),
-            guest=kind_of(conversation) != "owner",
+            guest=not is_private(conversation),
             session_id=session_id,
             timezone=frame.timezone,
             voice=frame.voice,
@@ -100,6 +104,17 @@ class Intake:
             return await self._accept(turn, text, None, check)
         # Speech ahead of it is still being recognised. Stored as unheard, it is published next.
         return await self._accept_unheard(turn, text.encode(), text, check)
+
+    async def next_attempt(self, identity: str, name: str) -> str:
+        """The client_msg_id for a program's request: its name, or once the turn of that name has
+        failed without reaching the agent, the next of a series. So a repeat runs, and once."""
+        for attempt in count():
+            client_msg_id = derived_id(name, str(attempt)) if attempt else name
+            turn = await self._store.turn_for(identity, client_msg_id)
+            state = turn and await self._store.turn(turn.turn_id)
+            if not state or (state.progress.status, state.progress.error_code) != _NEVER_SENT:
+                break
+        return client_msg_id
 
     async def note_prompts(self, turn: Turn) -> None:
         """Note what the turn may answer. While a secret is asked for it is refused, unstored."""
@@ -168,7 +183,8 @@ class Intake:
         self, turn: Turn, text: str | None, audio: bytes | None, check: Check
     ) -> Turn:
         by_owner = turn.identity == OWNER and turn.source in ("text", "audio")
-        records = [last_active(turn.conversation)] if by_owner else []
+        private = is_private(turn.conversation)
+        records = [last_active(turn.conversation)] if by_owner and private else []
         try:
             if not turn.early:
                 await self.note_prompts(turn)

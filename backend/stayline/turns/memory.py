@@ -8,6 +8,12 @@ from stayline.store.base import Store
 from stayline.store.model import Record
 
 _KIND = "memory"
+# Marks a conversation whose stored memory may still hold deleted messages.
+FORGETTING = "forgetting"
+# Between the messages of a reply.
+BREAK = "\n<!-- MORE -->\n"
+_UNSENT_KEPT = 5
+_COMPARED_MESSAGES = 2000
 
 
 class Standing(Struct, kw_only=True):
@@ -24,6 +30,12 @@ class Standing(Struct, kw_only=True):
 
 class Memory(Standing, kw_only=True):
     resets: int = 0
+    # Contexts with fewer resets were those of a conversation that has been deleted.
+    first_reset: int = 0
+    # When the present context began.
+    began_at: float = 0
+    # Input that never reached the agent, which is told of it with the next.
+    unsent: list[str] = []
     history: list[ChatMessage] = []
     summary: str = ""
     # The newest history entry that the agent has been told of.
@@ -35,12 +47,37 @@ class Memory(Standing, kw_only=True):
     @classmethod
     async def load(cls, store: Store, conversation: str) -> "Memory":
         stored = await store.get(_KIND, conversation)
-        return json.decode(stored, type=cls) if stored else cls()
+        if not stored:
+            return cls()
+        memory = json.decode(stored, type=cls)
+        holds_words = memory.history or memory.summary or memory.unsent
+        if holds_words and (deleted := await store.get(FORGETTING, conversation)):
+            kept = await store.history(conversation, None, _COMPARED_MESSAGES) or []
+            memory._keep_only([message.text for message in kept], json.decode(deleted)[0])
+        return memory
+
+    def _keep_only(self, texts: list[str], newest_deleted: float) -> None:
+        """By their words, since entries have no ids. They may be cut, or lack a command."""
+        kept, before = "\0".join(texts), self.history
+        pruned = (
+            ChatMessage(each.role, BREAK.join(p for p in each.text.split(BREAK) if p in kept))
+            for each in before
+        )
+        self.history = [each for each in pruned if each.text]
+        self.unsent = [text for text in self.unsent if text in kept]
+        if self.history != before:
+            self.attachments = []
+        if newest_deleted >= self.began_at:
+            self.summary = ""
 
     def record(self, conversation: str) -> Record:
         return Record(_KIND, conversation, json.encode(self))
 
-    def reset(self) -> None:
+    def note_unsent(self, text: str, max_chars: int) -> None:
+        self.unsent = [*self.unsent, text[: max_chars // _UNSENT_KEPT]][-_UNSENT_KEPT:]
+
+    def reset(self, at: float) -> None:
+        self.began_at = at
         self.session_id = new_id()
         self.resets += 1
         self.history, self.summary, self.context_tokens = [], "", 0
@@ -61,6 +98,13 @@ class Memory(Standing, kw_only=True):
             is_exchange = [message.role for message in self.history[:2]] == ["user", "assistant"]
             for _ in range(2 if is_exchange else 1):
                 size -= len(self.history.pop(0).text)
+
+
+async def forgetting(store: Store, conversation: str, newest_deleted: float, now: float) -> Record:
+    """The record to store with a deletion. Its value differs from every earlier one's."""
+    if earlier := await store.get(FORGETTING, conversation):
+        newest_deleted = max(newest_deleted, json.decode(earlier)[0])
+    return Record(FORGETTING, conversation, json.encode((newest_deleted, new_id())), due_at=now)
 
 
 async def standings(store: Store, keys: list[str] | None) -> dict[str, Standing]:

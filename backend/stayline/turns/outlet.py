@@ -8,13 +8,12 @@ from stayline.delivery.announcer import Message
 from stayline.delivery.posts import owner_elsewhere
 from stayline.ids import derived_id, new_id
 from stayline.protocol import OWNER, TurnStatus
-from stayline.routing import MAIN, kind_of
+from stayline.routing import MAIN, is_private, kind_of
 from stayline.speech.markers import printable
 from stayline.speech.splitter import split_reply
-from stayline.turns.memory import Memory
+from stayline.turns.memory import BREAK, Memory
 from stayline.turns.parts import TurnParts
 
-_BREAK = "\n<!-- MORE -->\n"
 _WHOLE_SENTENCES = re.compile(r".*(?:[.!?]\s|[。！？\n])", re.DOTALL)
 
 
@@ -32,7 +31,7 @@ class AgentOutlet:
                 post = owner_elsewhere(remark.conversation, text, parts.clock())
                 await parts.announcer.publish_once(key, [post], [])
             return
-        text = _BREAK.join(split_reply(text))
+        text = BREAK.join(split_reply(text))
         if remark.completes:
             text = _rest(text, await self._delivered(remark.completes))
         files, left_out = parts.attachments.fitting(remark.files)
@@ -67,16 +66,16 @@ class AgentOutlet:
         keys = {MAIN, *(each.key for each in await self._store.conversations(OWNER))}
         # Which agent serves a peer is known only from its next message.
         return [
-            Context(key, (await Memory.load(self._store, key)).resets, kind_of(key) != "owner")
+            Context(key, (await Memory.load(self._store, key)).resets, not is_private(key))
             for key in keys
             if kind_of(key) != "peer"
         ]
 
     async def _delivered(self, turn_id: str) -> str:
         state = await self._store.turn(turn_id)
-        ids = state.progress.message_ids if state else []
+        ids = state.progress.published if state else []
         messages = [await self._store.message(message_id) for message_id in ids]
-        return _BREAK.join(message.text for message in messages if message)
+        return BREAK.join(message.text for message in messages if message)
 
 
 def _rest(whole: str, delivered: str) -> str:
@@ -86,4 +85,4 @@ def _rest(whole: str, delivered: str) -> str:
     same = next((at for at, sign in enumerate(delivered) if sign != whole[at]), len(delivered))
     # One more, for the space that ends the last sentence.
     kept = _WHOLE_SENTENCES.match(whole, 0, same + (same == len(delivered)))
-    return _BREAK.join(split_reply(whole[kept.end() if kept else 0 :]))
+    return BREAK.join(split_reply(whole[kept.end() if kept else 0 :]))

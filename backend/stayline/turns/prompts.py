@@ -14,14 +14,14 @@ from stayline.agents.base import Agent, AgentError
 from stayline.agents.outlet import Answer, Asking, AskingGone
 from stayline.delivery.announcer import Announcer, Message
 from stayline.errors import Refusal
-from stayline.ids import derived_id, new_id
+from stayline.ids import derived_id, id_after, new_id
 from stayline.protocol import Option, Prompt, ServerMessage
-from stayline.routing import MAIN, kind_of
+from stayline.routing import MAIN, is_private
 from stayline.store.base import Store
 from stayline.store.model import Post, Record, StoreUnavailable
 from stayline.turns.prompt_words import NUMBERS, in_words, listed, phrase_for
 
-_OPEN = "prompt"
+OPEN = "prompt"
 # Held while an answer is on its way to the agent. It is brief and renewed, since others wait for
 # it and its holder may die.
 _ANSWERING = "answering"
@@ -46,6 +46,11 @@ class Settled(Refusal):
         super().__init__("prompt_settled", "That has been answered already, or has expired.", 409)
 
 
+def settlement_id(prompt_id: str) -> str:
+    """Of the event that settles it, which quotes it and so is deleted with it."""
+    return id_after(prompt_id, 1)
+
+
 class Prompts:
     def __init__(
         self, store: Store, announcer: Announcer, agent: Agent, clock: Callable[[], float]
@@ -60,10 +65,10 @@ class Prompts:
         questions = tuple(sorted(asking.questions, key=lambda question: question.secret))
         asking = structs.replace(asking, questions=questions)
         for_owner = asking.kind == "approval" or questions[-1].secret
-        private = kind_of(asking.conversation) == "owner"
+        private = is_private(asking.conversation)
         conversation = MAIN if for_owner and not private else asking.conversation
         posts, records = await self._compose(asking, conversation, [])
-        await self._announcer.publish_once(derived_id(_OPEN, asking.key), posts, records)
+        await self._announcer.publish_once(derived_id(OPEN, asking.key), posts, records)
 
     async def open_in(self, conversation: str) -> list[Prompt]:
         """Oldest first."""
@@ -84,7 +89,7 @@ class Prompts:
             await asyncio.sleep(_POLL_SECONDS)
         renewing = asyncio.create_task(self._renew(prompt_id, attempt))
         try:
-            stored = await self._store.get(_OPEN, prompt_id)
+            stored = await self._store.get(OPEN, prompt_id)
             opened = json.decode(stored, type=_Open) if stored else None
             if opened is None or opened.prompt.expires_at <= self._clock():
                 raise Settled
@@ -113,7 +118,7 @@ class Prompts:
                 await self._close(opened, answer)
 
     async def expire_due(self) -> None:
-        for record in await self._store.claim_due(_OPEN, _EXPIRING_SECONDS, 100):
+        for record in await self._store.claim_due(OPEN, _EXPIRING_SECONDS, 100):
             await self._close(json.decode(record.value, type=_Open), None)
 
     async def _answer(self, opened: _Open, answer: Answer) -> None:
@@ -144,7 +149,7 @@ class Prompts:
         )
         answered = f"Answered: {prompt.answer}" if prompt.answer else "Answered."
         event = ServerMessage(
-            message_id=new_id(),
+            message_id=settlement_id(prompt.prompt_id),
             conversation=opened.conversation,
             ts=self._clock(),
             text="The agent no longer waits for an answer." if words is None else answered,
@@ -160,7 +165,7 @@ class Prompts:
             if going_on:
                 posts, records = await self._compose(opened.asking, opened.conversation, going_on)
             posts.insert(0, Post(opened.conversation, event))
-        taking = _OPEN, prompt.prompt_id
+        taking = OPEN, prompt.prompt_id
         await self._store.publish(posts, records=records, taking=taking, revised=message)
 
     async def _compose(
@@ -188,7 +193,7 @@ class Prompts:
         post = self._announcer.post_of(message, sentences, prompt=prompt)
         posts, jobs = await self._announcer.outgoing([post])
         opened = json.encode(_Open(asking, conversation, self._clock(), prompt, answers))
-        return posts, [*jobs, Record(_OPEN, prompt.prompt_id, opened, due_at=asking.expires_at)]
+        return posts, [*jobs, Record(OPEN, prompt.prompt_id, opened, due_at=asking.expires_at)]
 
     async def _unused_phrase(self) -> str:
         """If it can, one that shares no digit with an open one: a digit may be misheard."""
@@ -198,7 +203,7 @@ class Prompts:
         return phrase_for(secrets.choice(unlike or unused or NUMBERS))
 
     async def _all(self) -> list[_Open]:
-        return [json.decode(each.value, type=_Open) for each in await self._store.records(_OPEN)]
+        return [json.decode(each.value, type=_Open) for each in await self._store.records(OPEN)]
 
 
 def _checked(prompt: Prompt, answer: Answer) -> Answer:

@@ -12,7 +12,7 @@ from stayline.agents.outlet import File
 from stayline.delivery.attachments import attach, caption
 from stayline.delivery.audio_urls import AudioUrls
 from stayline.delivery.posts import agent_post, history_only
-from stayline.ids import new_id
+from stayline.ids import id_after, new_id
 from stayline.protocol import ResponseChunk, Segment, SpeechSegment
 from stayline.speech.splitter import MessageEnd, ReplySplitter, Sentence, Shown
 from stayline.store.model import Draft, Progress, Step, Turn
@@ -26,12 +26,14 @@ _CHUNK_GAP_SECONDS = 0.05
 _LONG_DRAFT_CHARS = 1000
 _GROWTH = 1.25
 _REPEATED_CHARS_PER_SECOND = 1000
+_BACKLOG_MESSAGES = 20
+_BATCH_MESSAGES = 100
 
 
 @dataclass
 class _Message:
     index: int
-    message_id: str = field(default_factory=new_id)
+    message_id: str
     pieces: list[str] = field(default_factory=list)
     length: int = 0
     sentences: list[str] = field(default_factory=list)
@@ -93,8 +95,13 @@ class ReplyWriter:
         self._save = save
         self._on_sentence = on_sentence
         self._splitter = ReplySplitter(first_clause=True)
-        self._earlier_messages = len(progress.message_ids)
+        published = progress.published
+        self._earlier_messages = len(published)
         self._earlier_draft = progress.draft
+        # The id of the first message that is not published yet. The others' follow it.
+        self._next_id = id_after(published[-1], 1) if published else new_id()
+        if progress.draft:
+            self._next_id = progress.draft.message_id
         self._open = self._begin(0)
         self._whole: deque[_Message] = deque()
         self._changed = asyncio.Event()
@@ -112,7 +119,7 @@ class ReplyWriter:
         self._finished = True
         await self.sender
         if files and not self._whole:
-            self._whole.append(_whole(self._begin(len(self._progress.message_ids)), caption(files)))
+            self._whole.append(_whole(self._begin(len(self._progress.published)), caption(files)))
         if not self._whole:
             return Step(progress=structs.replace(self._progress, draft=None))
         last = self._whole.pop()
@@ -140,7 +147,7 @@ class ReplyWriter:
                 sent_chars=len(draft.text),
                 sent_sentences=len(draft.segments),
             )
-        return _Message(index)
+        return _Message(index, id_after(self._next_id, index - self._earlier_messages))
 
     def _take(self, pieces: list[Shown | Sentence | MessageEnd]) -> None:
         for piece in pieces:
@@ -159,7 +166,7 @@ class ReplyWriter:
     def _recover_draft(self) -> None:
         """Keep the draft from before a crash, unless the agent has repeated all of it."""
         draft = self._earlier_draft
-        if draft is None or draft.message_id in self._progress.message_ids:
+        if draft is None or draft.message_id in self._progress.published:
             return
         if self._whole and self._whole[0].length >= len(draft.text):
             return
@@ -171,6 +178,9 @@ class ReplyWriter:
             self._changed.clear()
             message = self._whole[0] if self._whole else self._open
             wait = message.due_in()
+            if len(self._whole) > _BACKLOG_MESSAGES:
+                await self._save(self._publish_backlog())
+                continue
             if self._whole:
                 followed = len(self._whole) > 1 or self._open.length
                 grace = message.ended_at + _MORE_GRACE_SECONDS - time.monotonic()
@@ -205,11 +215,18 @@ class ReplyWriter:
             attachments=attachments,
         )
         self._progress.draft = None
-        self._progress.message_ids.append(message.message_id)
+        self._progress.add_published(message.message_id)
         if self._progress.withheld:
             return Step(progress=self._progress, posts=[history_only(post)], records=records)
         live = self._news(message, text, audio[1])
         return Step(progress=self._progress, live=live, posts=[post], records=records)
+
+    def _publish_backlog(self) -> Step:
+        """Many messages in one commit. They are whole, so no sentence needs sending ahead."""
+        count = min(len(self._whole) - 1, _BATCH_MESSAGES)
+        steps = [self._publish(self._whole.popleft(), more_coming=True) for _ in range(count)]
+        posts = [post for step in steps for post in step.posts]
+        return Step(progress=self._progress, live=steps[0].live, posts=posts)
 
     def _news(self, message: _Message, text: str, segments: list[Segment]) -> list[bytes]:
         names = {

@@ -12,8 +12,9 @@ from typing import TypeVar
 from msgspec import structs
 
 from stayline import metrics
-from stayline.agents.base import Activity, AgentError, AgentInterrupted
+from stayline.agents.base import UNREACHABLE, Activity, AgentError, AgentInterrupted
 from stayline.agents.outlet import File
+from stayline.delivery.announcer import Message
 from stayline.delivery.posts import history_only, input_message, input_post
 from stayline.errors import Refusal
 from stayline.ids import new_id
@@ -21,6 +22,7 @@ from stayline.protocol import TurnComplete, TurnStatus
 from stayline.store.model import Claim, LeaseLost, Post, Progress, Step, StoreUnavailable, TurnState
 from stayline.turns.asides import find_aside, wait_out_questions
 from stayline.turns.exchange import Exchange, Text
+from stayline.turns.memory import BREAK, Memory
 from stayline.turns.pace import HeadStart, Stopwatch
 from stayline.turns.parts import TurnParts
 from stayline.turns.reply import ReplyWriter
@@ -32,6 +34,9 @@ T = TypeVar("T")
 
 _STORE_RETRY_SECONDS = 0.5
 _ABORT_SECONDS = 5
+_FIRST_RETRY_SECONDS = 0.25
+_LONGEST_RETRY_SECONDS = 2
+_GAVE_UP = "The agent is still away, so your message was not sent. Ask again later."
 _STOPPED_BY_US = ("reply_too_long", "turn_timeout")
 
 
@@ -73,6 +78,8 @@ class TurnRun:
         self._text = claim.state.text
         self._exchange: Exchange | None = None
         self._files: list[File] = []
+        self._status = Status(parts, self._turn, claim.lease)
+        self._heard_back = self._unsent = False
         self._held_at = time.monotonic()
         self._stopwatch = Stopwatch(self._turn.accepted_at, parts.clock)
         self._head_start = HeadStart(parts.speaker, self._turn.voice, self._stopwatch)
@@ -148,19 +155,7 @@ class TurnRun:
                     return None
             elif not progress.asked:
                 await _persistently(partial(wait_out_questions, parts, turn))
-            exchange = await _persistently(
-                partial(Exchange.prepare, parts, turn, text, progress.aside)
-            )
-            self._exchange, resuming = exchange, self._progress.asked
-            if self._state.cancelled:
-                return _Outcome("cancelled")
-            if not resuming:
-                self._progress.asked, self._progress.withheld = True, exchange.withheld
-                self._held_at = time.monotonic()
-                await self._save(Step(progress=self._progress))
-            await self._confirm_lease()
-            self._stopwatch.reach("asked")
-            await self._listen(exchange.reply(self._confirm_lease, resuming=resuming), writer)
+            return await self._converse(text, writer)
         except AgentError as error:
             return _agent_failure(error, self._turn.guest)
         except Refusal as refusal:
@@ -170,7 +165,50 @@ class TurnRun:
         except Exception:
             log.exception("Turn %s failed", self._turn.turn_id)
             return _INTERNAL_ERROR
-        return _Outcome("done")
+
+    async def _converse(self, text: str, writer: ReplyWriter) -> _Outcome:
+        """Ask, and while the request certainly does not arrive, ask again for a time."""
+        parts, progress, pause = self._parts, self._progress, _FIRST_RETRY_SECONDS
+        prepare = partial(Exchange.prepare, parts, self._turn, text, progress.aside)
+        reporter = asyncio.create_task(self._status.report())
+        try:
+            while True:
+                exchange = self._exchange = await _persistently(prepare)
+                if self._state.cancelled:
+                    return _Outcome("cancelled")
+                resuming = progress.asked
+                if resuming or not exchange.confirms:
+                    await self._confirm()
+                try:
+                    await self._listen(exchange.reply(self._confirm, resuming=resuming), writer)
+                    return _Outcome("done")
+                except AgentError as error:
+                    arrived = resuming or self._heard_back or isinstance(error, AgentInterrupted)
+                    if arrived or error.code != UNREACHABLE or not exchange.may_wait:
+                        raise
+                    if progress.asked:
+                        progress.asked = False
+                        await self._save(Step(progress=progress))
+                    left = exchange.waiting_since + parts.settings.agent_wait - parts.clock()
+                    if left <= 0:
+                        self._unsent = True
+                        raise
+                await _persistently(self._status.hold)
+                await asyncio.sleep(min(pause, left))
+                pause = min(2 * pause, _LONGEST_RETRY_SECONDS)
+        finally:
+            reporter.cancel()
+
+    async def _confirm(self) -> None:
+        """The last thing before a request leaves: from here on, the turn must never run again."""
+        if self._exchange and not self._progress.asked:
+            self._progress.asked, self._progress.withheld = True, self._exchange.withheld
+            self._held_at = time.monotonic()
+            await self._save(Step(progress=self._progress))
+        await self._confirm_lease()
+        self._stopwatch.reach("asked")
+        if self._exchange and self._exchange.confirms:
+            self._status.reached()
 
     async def _confirm_lease(self) -> None:
         """A server that was paused must not ask about a turn that another has ended since."""
@@ -182,11 +220,12 @@ class TurnRun:
     async def _listen(self, reply: Text, writer: ReplyWriter) -> None:
         settings = self._parts.settings
         room = settings.max_reply_chars
-        status = Status(self._parts, self._turn, self.lease)
-        reporter = asyncio.create_task(status.report())
+        status = self._status
         try:
             async with asyncio.timeout(settings.turn_timeout) as deadline, aclosing(reply):
                 async for output in reply:
+                    self._heard_back = True
+                    status.reached()
                     if isinstance(output, Activity):
                         status.change(output, deadline)
                     elif isinstance(output, File):
@@ -210,8 +249,6 @@ class TurnRun:
                 f"The agent had not finished after {settings.turn_timeout:g} seconds "
                 "(--turn-timeout), and was stopped.",
             ) from None
-        finally:
-            reporter.cancel()
 
     def _on_sentence(self, sentence: str) -> None:
         self._stopwatch.reach("first_sentence")
@@ -239,7 +276,10 @@ class TurnRun:
                 input_message(turn, self._text or ""), status=outcome.status, error=outcome.error
             )
         if self._exchange and self._progress.asked:
-            step.records += self._exchange.conclude(await self._reply_text(step))
+            kept = "" if parts.agent.keeps_context else await self._reply_text(step)
+            step.records += self._exchange.conclude(kept)
+        if self._unsent:
+            await _persistently(partial(self._note_unsent, step))
         self._stopwatch.reach("ended")
         complete = TurnComplete(
             message_id=new_id(),
@@ -258,15 +298,32 @@ class TurnRun:
         metrics.TURNS.labels(outcome.status).inc()
         log.info("Turn %s ended: %s", turn.turn_id, outcome.error_code or outcome.status)
 
+    async def _note_unsent(self, step: Step) -> None:
+        """The agent learns of the words with the next ones. The user may no longer be looking."""
+        parts, turn = self._parts, self._turn
+        memory = await Memory.load(parts.store, turn.conversation)
+        if self._text and turn.source != "hook" and self._progress.aside is None:
+            memory.note_unsent(self._text, parts.settings.context_chars)
+            step.records.append(memory.record(turn.conversation))
+        if parts.settings.agent_wait and turn.source != "channel" and turn.deliver:
+            notice = Message(
+                message_id=new_id(),
+                conversation=turn.conversation,
+                text=_GAVE_UP,
+                reason="correction",
+                turn_id=turn.turn_id,
+            )
+            step.posts += (await parts.announcer.compose(notice))[0]
+
     async def _reload(self) -> TurnState | None:
         return await self._parts.store.turn(self._turn.turn_id)
 
     async def _reply_text(self, last: Step) -> str:
         """The reply's messages as the agent would have written them."""
         unsaved = [post.message for post in last.posts]
-        saved = self._progress.message_ids[: -len(unsaved) or None]
+        saved = self._progress.published[: -len(unsaved) or None]
         earlier = [await _persistently(partial(self._parts.store.message, id)) for id in saved]
-        return "\n<!-- MORE -->\n".join(message.text for message in earlier + unsaved if message)
+        return BREAK.join(message.text for message in earlier + unsaved if message)
 
     async def _save(self, step: Step) -> None:
         # A peer's reply goes out on its own channel.

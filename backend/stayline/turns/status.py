@@ -13,6 +13,7 @@ from stayline.tasks import wait_for
 from stayline.turns.parts import TurnParts
 
 _LONGEST_TOOL_NAME = 60
+_HELD = "The agent is away. Your message will wait for it."
 
 
 class Status:
@@ -25,6 +26,21 @@ class Status:
         self._started = self._wrote_at = time.monotonic()
         # What is left of the turn's time, while that stands still.
         self._time_left: float | None = None
+        self._held = False
+        self._held_audio: str | None = None
+
+    async def hold(self) -> None:
+        """The agent cannot be reached."""
+        if not self._held:
+            if self._turn.source != "channel" and self._turn.deliver and not self._held_audio:
+                self._held_audio = await self._parts.urls.of_clip([_HELD], self._turn.voice)
+            self._held = True
+            self._changed.set()
+
+    def reached(self) -> None:
+        if self._held:
+            self._held = False
+            self._changed.set()
 
     def wrote(self) -> None:
         self._wrote_at = time.monotonic()
@@ -55,10 +71,13 @@ class Status:
     def _frame(self) -> ProcessingStatus:
         tool = (self._activity.tool or "")[:_LONGEST_TOOL_NAME]
         doing = f"is using {tool}" if tool else "is still working"
-        return ProcessingStatus(
+        frame = ProcessingStatus(
             message=f"The agent {'is waiting for an answer' if self._activity.waiting else doing}.",
             elapsed_seconds=round(time.monotonic() - self._started, 1),
             turn_id=self._turn.turn_id,
             conversation=self._turn.conversation,
             tool=tool or None,
         )
+        if self._held:
+            frame.message, frame.held, frame.audio_url = _HELD, True, self._held_audio
+        return frame

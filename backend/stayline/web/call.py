@@ -15,6 +15,7 @@ from stayline.access import Device
 from stayline.agents.outlet import File
 from stayline.errors import Refusal
 from stayline.parsing import parse, wrong_field
+from stayline.routing import normalize_key
 from stayline.store.model import Turn
 from stayline.turns.allowance import Share
 from stayline.web.services import Services
@@ -152,6 +153,9 @@ class Call:
         if not (text.isdecimal() and len(text) < 20 and low <= int(text) <= high):
             raise Refusal("bad_request", f"`{name}` must be a whole number from {low} to {high}.")
         return int(text)
+
+    def key(self, name: str) -> str:
+        return normalize_key(name, self.services.settings.main_key)
 
     async def conversation(self) -> str:
         """The one named in the path, if the device may use it."""

@@ -1,18 +1,23 @@
 """Routes for conversations, their history, and rooms."""
 
 from itertools import count
-from typing import Annotated, Literal
+from typing import Annotated
 
 from aiohttp import web
-from msgspec import Meta, Struct, json
+from msgspec import Meta, Struct
 
 from stayline.delivery.announcer import last_active
 from stayline.errors import Refusal
-from stayline.protocol import OWNER, ConversationChanged, HistoryPage, Name
-from stayline.routing import MAIN, key_from_title, kind_of, normalize_key, normalize_name, room_key
-from stayline.store.model import Live
+from stayline.protocol import OWNER, HistoryPage, Name
+from stayline.routing import (
+    MAIN,
+    is_private,
+    key_from_title,
+    normalize_name,
+    room_key,
+)
 from stayline.turns.departures import leave_room
-from stayline.turns.memory import Memory
+from stayline.turns.erasure import delete_conversation, delete_message, tell
 from stayline.turns.overview import Overview, overview, overviews
 from stayline.web.call import Call, Routes, Who, answer
 
@@ -54,7 +59,7 @@ async def create(call: Call) -> web.Response:
         numbers = count(2)
         while await _exists(call, key):
             key = f"{stem}-{next(numbers)}"
-    elif await _exists(call, key := normalize_key(body.key)):
+    elif await _exists(call, key := call.key(body.key)):
         raise Refusal("exists", "There is a conversation with that key. Choose another.", 409)
     return answer(await _save(call, key, body.title), 201)
 
@@ -67,23 +72,19 @@ async def rename(call: Call) -> web.Response:
 
 @routes.add("DELETE", "/api/conversations/{key}", Who.OWNER)
 async def delete(call: Call) -> web.Response:
-    services, store = call.services, call.services.store
-    key = await _existing(call)
-    guests = await store.members(key)
-    while not await store.delete_conversation(key):
-        for turn in await services.intake.cancel(lambda turn: turn.conversation == key):
-            await services.intake.ended(turn.turn_id)
-    # The count of resets stays, so that an agent which keeps the old context is not sent to it.
-    await store.put(Memory(resets=(await Memory.load(store, key)).resets + 1).record(key))
-    for guest in guests if kind_of(key) == "guest" else ():
-        await store.set_member(key, guest, True)
-    for message in await services.announcer.scheduled(key):
-        await services.announcer.unschedule(message.message_id)
-    await services.policy.override(key, None)
-    await services.agent.forget(key)
-    if await services.announcer.active_conversation() == key:
-        await store.put(last_active(MAIN))
-    await _tell(call, [OWNER, *guests], key, "deleted")
+    await delete_conversation(call.services, await _existing(call))
+    return web.Response(status=204)
+
+
+@routes.add("DELETE", "/api/conversations/{key}/messages/{message_id:[0-9a-f]+}", Who.USER)
+async def delete_one(call: Call) -> web.Response:
+    key, identity = await call.conversation(), call.device.identity
+    message = await call.services.store.message(call.request.match_info["message_id"])
+    if message is None or message.conversation != key:
+        raise Refusal("not_found", "This conversation has no such message.", 404)
+    if identity not in (OWNER, message.identity):
+        raise Refusal("forbidden", "A guest may delete only their own messages.", 403)
+    await delete_message(call.services, message)
     return web.Response(status=204)
 
 
@@ -91,7 +92,7 @@ async def delete(call: Call) -> web.Response:
 async def switch(call: Call) -> web.Response:
     body = await call.body(Switch)
     key = await call.services.access.conversation_for(call.device, body.conversation)
-    if call.device.identity == OWNER:
+    if call.device.identity == OWNER and is_private(key):
         await call.services.store.put(last_active(key))
     await _mark_read(call, key)
     return answer({"conversation": key})
@@ -123,15 +124,18 @@ async def set_member(call: Call) -> web.Response:
     if joining and not any(d.role == "guest" and d.identity == identity for d in devices):
         raise Refusal("not_found", "No guest has that identity. Invite them first.", 404)
     await call.services.store.set_member(key, identity, joining)
-    await _tell(call, [OWNER], key, "saved")
-    await _tell(call, [identity], key, "saved" if joining else "deleted")
+    await tell(call.services, [OWNER], key, "saved")
+    await tell(call.services, [identity], key, "saved" if joining else "deleted")
     if not joining:
         await leave_room(call.services, key, identity)
     return web.Response(status=204)
 
 
 async def _exists(call: Call, key: str) -> bool:
-    return key == MAIN or await call.services.store.conversation(key) is not None
+    return (
+        key in (MAIN, call.services.settings.main_key)
+        or await call.services.store.conversation(key) is not None
+    )
 
 
 async def _existing(call: Call) -> str:
@@ -144,17 +148,10 @@ async def _existing(call: Call) -> str:
 async def _save(call: Call, key: str, title: str | None) -> Overview:
     store = call.services.store
     await store.save_conversation(key, title and title.strip())
-    await _tell(call, [OWNER, *await store.members(key)], key, "saved")
+    await tell(call.services, await store.audience(key), key, "saved")
     return await overview(store, key)
 
 
 async def _mark_read(call: Call, key: str) -> None:
     await call.services.store.mark_read(call.device.identity, key)
-    await _tell(call, [call.device.identity], key, "read")
-
-
-async def _tell(
-    call: Call, identities: list[str], key: str, change: Literal["saved", "read", "deleted"]
-) -> None:
-    frame = json.encode(ConversationChanged(key, change))
-    await call.services.store.announce(Live(identities, [frame]))
+    await tell(call.services, [call.device.identity], key, "read")

@@ -13,8 +13,9 @@ from stayline.errors import Refusal
 from stayline.ids import derived_id
 from stayline.parsing import check_text
 from stayline.protocol import Id, Name, TurnFrame
-from stayline.routing import normalize_key
+from stayline.routing import MAIN, is_private, resets_in
 from stayline.speech.splitter import split_reply
+from stayline.turns.memory import Memory
 from stayline.web.call import Call, Routes, Who, answer
 
 routes = Routes()
@@ -25,6 +26,7 @@ class AgentHook(Struct, rename={"session_key": "sessionKey"}):
     session_key: Name | None = None
     # The turn in which the work began, when the caller knows that and not its conversation.
     turn_id: Id | None = None
+    deliver: bool = True
 
 
 class CronDelivery(Struct):
@@ -53,6 +55,8 @@ class CronRun(Struct, rename="camel"):
 async def post_message(call: Call) -> web.Response:
     announcement = await call.body(Announcement)
     check_text(announcement.text, call.services.limits.text_bytes)
+    if announcement.conversation is not None:
+        announcement.conversation = await _named(call, announcement.conversation)
     # Two scripts may well count their keys from the same number.
     device_id, key = call.device.device_id, call.idempotency_key
     key = key and derived_id("post", device_id, key)
@@ -76,9 +80,13 @@ async def unschedule(call: Call) -> web.Response:
 async def agent_hook(call: Call) -> web.Response:
     hook = await call.body(AgentHook)
     services, key = call.services, call.idempotency_key
-    conversation = await services.announcer.destination(hook.session_key, hook.turn_id)
-    frame = TurnFrame(client_msg_id=key and derived_id("hook", call.device.device_id, key))
-    turn = services.intake.new_turn("hook", call.device, conversation, frame)
+    named = hook.session_key and await _named(call, hook.session_key)
+    conversation = await services.announcer.destination(named, hook.turn_id)
+    turn = services.intake.new_turn("hook", call.device, conversation, TurnFrame())
+    turn.deliver = hook.deliver
+    if key:
+        name = derived_id("hook", call.device.device_id, key)
+        turn.client_msg_id = await services.intake.next_attempt(turn.identity, name)
     turn = await services.intake.accept_text(turn, hook.message, call.check_turn)
     return answer({"turn_id": turn.turn_id, "conversation": turn.conversation}, 202)
 
@@ -94,7 +102,8 @@ async def cron_hook(call: Call) -> web.Response:
         text = ""
     if text.strip():
         check_text(text, call.services.limits.text_bytes)
-    conversation = call.request.query.get("conversation") or await _origin(call, job)
+    named = call.request.query.get("conversation")
+    conversation = await (_named(call, named) if named else _origin(call, job))
     message_ids = []
     for index, message in enumerate(split_reply(text) if run.action == "finished" else []):
         name = ("cron", call.device.device_id, run.job_id, f"{run.run_at_ms} {index}")
@@ -123,10 +132,22 @@ async def _is_in_a_transcript(call: Call, run: CronRun, job: CronJob) -> bool:
     return False
 
 
+async def _named(call: Call, name: str) -> str:
+    """An agent's session key names the conversation as it was. If that has been deleted, other
+    people may have one of the same key."""
+    key, resets, store = call.key(name), resets_in(name), call.services.store
+    if resets is None or is_private(key):
+        return key
+    is_current = resets >= (await Memory.load(store, key)).first_reset
+    return key if is_current and await store.history(key, None, 1) else MAIN
+
+
 async def _origin(call: Call, job: CronJob) -> str | None:
-    """The conversation in which the job was set up, if that was one of ours."""
-    try:
-        key = normalize_key(unquote(job.session_key or ""))
-    except Refusal:
+    """The conversation in which the job was set up, or `main` if that is none of ours."""
+    if not job.session_key:
         return None
-    return key if await call.services.store.history(key, None, 1) else None
+    with suppress(Refusal):
+        key = await _named(call, unquote(job.session_key))
+        if await call.services.store.history(key, None, 1):
+            return key
+    return MAIN

@@ -60,10 +60,11 @@ async def prometheus(call: Call) -> web.Response:
     metrics.STORE_UP.set(0)
     with suppress(StoreUnavailable):
         counts = await services.store.counts()
-        metrics.STORE_UP.set(1)
         metrics.SESSIONS.set(counts.sessions)
         metrics.QUEUED_EVENTS.set(counts.queued_events)
         metrics.UNFINISHED_TURNS.set(counts.unfinished_turns)
+        await services.store.check()
+        metrics.STORE_UP.set(1)
     headers = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
     return web.Response(body=generate_latest(metrics.REGISTRY), headers=headers)
 

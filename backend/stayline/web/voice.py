@@ -95,7 +95,7 @@ async def whole_reply(services: Services, turn: Turn) -> tuple[TurnState, list[H
         raise Refusal("not_found", "The turn is no longer known.", 404)
     if state.progress.error:
         raise Refusal(state.progress.error_code or "failed", state.progress.error, 502)
-    messages = [await services.store.message(id) for id in state.progress.message_ids]
+    messages = [await services.store.message(id) for id in state.progress.published]
     return state, [message for message in messages if message]
 
 

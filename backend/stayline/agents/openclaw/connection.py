@@ -152,6 +152,9 @@ class Connection:
             line = f"OpenClaw is waiting for you to approve Stayline: {cure}, then ask again."
             self._warn(line)
             return AgentError("agent_pairing_required", line)
+        if failure.code == "UNAVAILABLE":
+            # It is starting or stopping.
+            return self.unreachable()
         if code.startswith("AUTH_"):
             return AgentError(
                 "agent_unauthorized",

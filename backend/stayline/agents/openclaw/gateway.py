@@ -31,7 +31,7 @@ _COMMAND_SLASH = re.compile(r"(?:(?<![^\s\ufeff\]])|(?<=\\n))/(?=[^\s\ufeff/:]++
 
 class GatewayAgent(Agent):
     name = "openclaw"
-    keeps_context = takes_files = can_steer = works_alone = True
+    keeps_context = confirms = takes_files = can_steer = works_alone = True
     own_commands = frozenset({"status", "compact", "model", "models", "think"})
 
     def __init__(

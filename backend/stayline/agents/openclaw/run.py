@@ -59,7 +59,7 @@ class Run:
         # The paths of the files that each run in the session has announced.
         self._media: dict[str, list[str]] = {}
         self._text = ReplyText()
-        self._acknowledged = False
+        self._left = self._acknowledged = False
         self._heard_at = time.monotonic()
 
     async def follow(self, *, sent_before: bool) -> Reply:
@@ -73,6 +73,8 @@ class Run:
                                 yield output
                 return
             except LinkLost:
+                if not (sent_before or self._left):
+                    raise self._connection.unreachable() from None
                 sent_before = True
                 link = await self._reconnect()
             except Refused as refusal:
@@ -83,6 +85,8 @@ class Run:
                     "Check --agent-model and --guest-agent, and see its log.",
                 ) from None
             except TimeoutError:
+                if not (sent_before or self._left):
+                    raise self._connection.unreachable() from None
                 with suppress(AgentError, TimeoutError):
                     await asyncio.wait_for(self.abort(), _ABORT_SECONDS)
                 raise AgentInterrupted(
@@ -166,6 +170,9 @@ class Run:
         if request.files:
             params["attachments"] = _attachments(link, self._sending)
         await self._sending.prepare(link)
+        if request.confirm:
+            await request.confirm()
+        self._left = link.alive
         answer = await link.call("chat.send", params, RunStatus, self._timeout)
         self._acknowledged = True
         return Trace("running") if answer.status == "started" else await self._look_up(link)

@@ -4,10 +4,13 @@ import hashlib
 import re
 from urllib.parse import quote
 
+from msgspec import structs
+
 from stayline.agents.base import AgentError, AgentRequest
 from stayline.agents.chat_prompt import Message, chat_messages
 from stayline.agents.outlet import Context
 from stayline.errors import SetupError
+from stayline.routing import MAIN
 
 SPEAKING = (
     "Your reply is read aloud on a phone, so use short plain sentences and no Markdown. "
@@ -22,7 +25,10 @@ _LONGEST_NAME = 400
 
 
 class Sessions:
-    def __init__(self, owner_agent: str | None, guest_agent: str | None) -> None:
+    def __init__(
+        self, owner_agent: str | None, guest_agent: str | None, main_key: str = MAIN
+    ) -> None:
+        self._main_name = main_key
         self.owner = _configured(owner_agent or "main", "--agent-model")
         self.guest = _configured(guest_agent, "--guest-agent") if guest_agent else None
         if self.guest == self.owner:
@@ -53,6 +59,8 @@ class Sessions:
         )
 
     def key_for(self, context: Context) -> str:
+        if context.conversation == MAIN:
+            context = structs.replace(context, conversation=self._main_name)
         return f"agent:{self.agent_for(context)}:{session_name(context)}"
 
 

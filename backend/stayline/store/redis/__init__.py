@@ -213,8 +213,24 @@ class RedisStore(Store):
     async def save_conversation(self, key: str, title: str | None) -> None:
         await self.write("save_conversation", key, encoding.maybe(title))
 
-    async def delete_conversation(self, key: str) -> bool:
-        return bool(await self.write("delete_conversation", key))
+    async def oldest_messages(self, conversation: str, limit: int) -> list[HistoryMessage]:
+        return list(map(_decode_message, await self._read("oldest_messages", conversation, limit)))
+
+    async def erase(self, erasure: model.Erasure) -> None:
+        turns = [
+            (each.turn.turn_id, json.encode(each.turn), json.encode(each.progress))
+            for each in erasure.turns
+        ]
+        await self.write(
+            *("erase", erasure.conversation, erasure.message_ids, turns, erasure.dropped),
+            *(encoding.records_argument(erasure.records), encoding.posts_argument(erasure.posts)),
+        )
+
+    async def delete_conversation(
+        self, key: str, records: Sequence[Record] = (), *, keep_members: bool = False
+    ) -> bool:
+        kept = encoding.records_argument(records)
+        return bool(await self.write("delete_conversation", key, keep_members, kept))
 
     async def mark_read(self, identity: str, conversation: str) -> None:
         await self.write("mark_read", identity, conversation)

@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 
 _PARTS = (
     *("prelude", "records", "quota", "queues", "conversations", "turns", "sessions"),
+    "erasing",
     *("loading", "rollback", "batch"),
 )
 SOURCE = "\n".join(

@@ -16,6 +16,7 @@ from stayline.store.model import (
     Conversation,
     Counts,
     Draft,
+    Erasure,
     Lease,
     Notice,
     Post,
@@ -31,6 +32,7 @@ from stayline.store.model import (
 )
 from stayline.store.sqlite import conversations, queues, quota, records, sessions, turns
 from stayline.store.sqlite.database import Database
+from stayline.store.sqlite.scrubbing import Scrubber
 
 FILE_NAME = "stayline.db"
 # RETURNING, and ON CONFLICT without a target.
@@ -59,6 +61,7 @@ class SqliteStore(Store):
         self.description = f"SQLite at {self.path}"
         self._lock = ExitStack()
         self._db = Database(self.path, retention, clock, self._notify)
+        self._scrubber = Scrubber(self._db)
 
     @classmethod
     async def open(
@@ -114,6 +117,9 @@ class SqliteStore(Store):
     async def sweep(self) -> None:
         for step in (sessions.sweep, records.sweep, turns.sweep):
             await self._db.write(step)
+
+    async def scrub(self) -> None:
+        await self._scrubber.scrub()
 
     async def put(self, record: Record, *, replace: bool = True) -> bytes:
         return await self._db.write(records.put, record, replace)
@@ -203,8 +209,16 @@ class SqliteStore(Store):
     async def save_conversation(self, key: str, title: str | None) -> None:
         await self._db.write(conversations.save, key, title)
 
-    async def delete_conversation(self, key: str) -> bool:
-        return await self._db.write(conversations.delete, key)
+    async def oldest_messages(self, conversation: str, limit: int) -> list[HistoryMessage]:
+        return await self._db.read(conversations.oldest, conversation, limit)
+
+    async def erase(self, erasure: Erasure) -> None:
+        await self._db.write(conversations.erase, erasure)
+
+    async def delete_conversation(
+        self, key: str, records: Sequence[Record] = (), *, keep_members: bool = False
+    ) -> bool:
+        return await self._db.write(conversations.delete, key, records, keep_members)
 
     async def mark_read(self, identity: str, conversation: str) -> None:
         await self._db.write(conversations.mark_read, identity, conversation)

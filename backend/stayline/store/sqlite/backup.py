@@ -29,6 +29,8 @@ def back_up(data_dir: Path, target: Path) -> None:
                     "INSERT OR REPLACE INTO records (kind, key, value) VALUES ('file', ?, ?)",
                     (name, (data_dir / name).read_bytes()),
                 )
+        # The copy has the free pages too, and in them what was deleted a moment ago.
+        copy.execute("VACUUM")
         path.replace(target)
 
 

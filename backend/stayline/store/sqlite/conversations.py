@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from msgspec import Struct, json
 
 from stayline.protocol import OWNER, HistoryMessage
-from stayline.store.model import Conversation, Live, Post, Record
+from stayline.store.model import Conversation, Erasure, Live, Post, Record
 from stayline.store.sqlite import queues, records
 from stayline.store.sqlite.database import Transaction
 
@@ -124,18 +124,48 @@ def save(tx: Transaction, key: str, title: str | None) -> None:
     )
 
 
-def delete(tx: Transaction, key: str) -> bool:
-    if tx.value("SELECT 1 FROM turns WHERE conversation = ? AND ended_at IS NULL LIMIT 1", key):
+def oldest(tx: Transaction, conversation: str, limit: int) -> list[HistoryMessage]:
+    sql = "SELECT body FROM messages WHERE conversation = ? ORDER BY position LIMIT ?"
+    return [_decode_message(body) for (body,) in tx.execute(sql, (conversation, limit))]
+
+
+def erase(tx: Transaction, erasure: Erasure) -> None:
+    key = erasure.conversation
+    tx.execute_many(
+        "DELETE FROM messages WHERE message_id = ? AND conversation = ?",
+        [(message_id, key) for message_id in erasure.message_ids],
+    )
+    queues.blank_messages(tx, key, erasure.message_ids)
+    tx.execute_many(
+        "UPDATE turns SET text = NULL, turn = ?, progress = ? WHERE turn_id = ?",
+        [(json.encode(it.turn), json.encode(it.progress), it.turn.turn_id) for it in erasure.turns],
+    )
+    tx.execute_many("DELETE FROM records WHERE kind = ? AND key = ?", erasure.dropped)
+    records.put_all(tx, erasure.records)
+    add_posts(tx, erasure.posts)
+
+
+def delete(tx: Transaction, key: str, to_put: Sequence[Record], keep_members: bool) -> bool:
+    unfinished = "SELECT 1 FROM turns WHERE conversation = ? AND ended_at IS NULL LIMIT 1"
+    if tx.value(unfinished, key) or oldest(tx, key, 1):
         return False
-    tx.execute("UPDATE turns SET text = NULL WHERE conversation = ?", (key,))
-    queues.blank_messages(tx, key)
+    guests = members(tx, key)
     tx.execute_many(
         "UPDATE sessions SET conversation = '' WHERE identity = ? AND conversation = ?",
-        [(identity, key) for identity in (OWNER, *members(tx, key))],
+        [(identity, key) for identity in (OWNER, *guests)],
     )
-    for table in ("messages", "members", "reads"):
+    uploading = tx.execute(
+        """UPDATE sessions SET upload = NULL
+           WHERE json_extract(CAST(upload AS TEXT), '$.conversation') = ? RETURNING id""",
+        (key,),
+    ).fetchall()
+    tx.execute_many("DELETE FROM upload_chunks WHERE session = ?", uploading)
+    for table in ("members", "reads"):
         tx.execute(f"DELETE FROM {table} WHERE conversation = ?", (key,))
     tx.execute("DELETE FROM conversations WHERE key = ?", (key,))
+    for guest in guests if keep_members else ():
+        set_member(tx, key, guest, True)
+    records.put_all(tx, to_put)
     return True
 
 

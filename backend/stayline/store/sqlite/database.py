@@ -6,6 +6,7 @@ anything, so a refusal needs no rollback and does not disturb the steps that sha
 
 import asyncio
 import logging
+import os
 import sqlite3
 from collections.abc import Callable
 from functools import partial
@@ -23,6 +24,9 @@ log = logging.getLogger(__name__)
 P = ParamSpec("P")
 T = TypeVar("T")
 Item = TypeVar("Item")
+
+# How long a write waits for another process's lock.
+_LOCK_SECONDS = 5
 
 
 class Transaction:
@@ -77,7 +81,7 @@ class _Job:
 
 
 def _connect(path: Path) -> sqlite3.Connection:
-    connection = sqlite3.connect(path, isolation_level=None, timeout=10)
+    connection = sqlite3.connect(path, isolation_level=None, timeout=_LOCK_SECONDS)
     try:
         refuse_newer(connection, path)
         connection.execute("PRAGMA journal_mode = WAL")
@@ -85,6 +89,7 @@ def _connect(path: Path) -> sqlite3.Connection:
         # Busy pages are rewritten by every commit. A longer log copies them back less often.
         connection.execute("PRAGMA wal_autocheckpoint = 8000")
         connection.execute("PRAGMA temp_store = MEMORY")
+        connection.execute("PRAGMA secure_delete = ON")
         migrate(connection, path)
     except BaseException:
         connection.close()
@@ -96,7 +101,33 @@ def _explained(error: Exception) -> Exception:
     """A fault of the file or the disk as StoreUnavailable; a fault of ours as it is."""
     if type(error) not in (sqlite3.OperationalError, sqlite3.DatabaseError):
         return error
-    return StoreUnavailable(f"{error}. Check that its data folder has room and can be written.")
+    if _is_locked(error):
+        return StoreUnavailable(
+            "another process holds the database's write lock. End that, such as an open sqlite3 "
+            "shell, and Stayline goes on by itself."
+        )
+    # A full disk can also show as an I/O error.
+    return StoreUnavailable(
+        f"{error}. Check that its data folder can be written and has room. To make room, remove "
+        "other files from that disk, or the data folder's `audio`, which is only a cache. "
+        "Deleting conversations needs room itself."
+    )
+
+
+def _is_locked(error: Exception) -> bool:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY
+
+
+def _identify(path: Path) -> list[tuple[int, int] | None]:
+    """The files that the database's and its log's names stand for."""
+    found: list[tuple[int, int] | None] = []
+    for name in (str(path), f"{path}-wal"):
+        try:
+            status = os.stat(name)  # noqa: PTH116
+            found.append((status.st_dev, status.st_ino))
+        except OSError:
+            found.append(None)
+    return found
 
 
 class Database:
@@ -109,6 +140,8 @@ class Database:
     ) -> None:
         self._writer = _Connection(partial(_connect, path), 64)
         self._reader = _Connection(partial(_connect, path), 64)
+        self._path = path
+        self._files = _identify(path)
         self._retention = retention
         self._clock = clock
         self._notify = notify
@@ -120,6 +153,9 @@ class Database:
     async def open(self) -> None:
         await self._writer.open()
         await self._reader.open()
+        # The log is made by the first read.
+        await self.read(lambda tx: tx.value("SELECT count(*) FROM sqlite_master"))
+        self._files = _identify(self._path)
 
     async def close(self) -> None:
         self._closed = True
@@ -142,6 +178,15 @@ class Database:
             raise StoreUnavailable("it is shutting down.")
         try:
             return await self._reader.run(in_snapshot)
+        except sqlite3.DatabaseError as error:
+            raise _explained(error) from error
+
+    async def outside_transaction(self, work: Callable[[sqlite3.Connection], T]) -> T:
+        """On the writer's connection, between two commits."""
+        if self._closed:
+            raise StoreUnavailable("it is shutting down.")
+        try:
+            return await self._writer.run(work)
         except sqlite3.DatabaseError as error:
             raise _explained(error) from error
 
@@ -197,12 +242,15 @@ class Database:
             outcomes, notices = await self._writer.run(partial(self._transact, jobs))
         except Exception as error:
             singles = [single for job in jobs for single in job.unmerged()]
-            if len(singles) > 1:
+            if _is_locked(error) or isinstance(error, StoreUnavailable):
+                # Those behind them would only wait for the same failure.
+                jobs, self._jobs, self._merged = jobs + self._jobs, [], {}
+            elif len(singles) > 1:
                 # One step's fault, or its size on a nearly full disk, must not fail the others.
                 for single in singles:
                     await self._commit([single])
                 return
-            outcomes = [_explained(error)]
+            outcomes = [_explained(error)] * len(jobs)
         for notice in notices:
             try:
                 self._notify(notice)
@@ -229,6 +277,12 @@ class Database:
                     outcomes.append(job.step(tx, job.items))
                 except (Refusal, LeaseLost, AheadOfStore) as refusal:
                     outcomes.append(refusal)
+            # SQLite would go on writing to files that no restart can find.
+            if _identify(self._path) != self._files:
+                raise StoreUnavailable(
+                    "its database has been removed from the data folder, or replaced. Restart the "
+                    "server, after restoring a backup if you have one."
+                )
             connection.commit()
         except BaseException:
             connection.rollback()

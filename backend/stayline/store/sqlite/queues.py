@@ -101,12 +101,12 @@ def carry_acks(tx: Transaction, source: str, target: str) -> None:
         )
 
 
-def blank_messages(tx: Transaction, conversation: str) -> None:
+def blank_messages(tx: Transaction, conversation: str, message_ids: Sequence[str]) -> None:
     """Each keeps its seq, so that no client sees a hole."""
     rows = tx.execute(
-        """SELECT queue.rowid, message_id, queued_at FROM queue JOIN messages USING (message_id)
-           WHERE conversation = ?""",
-        (conversation,),
+        """SELECT rowid, message_id, queued_at FROM queue
+           WHERE message_id IN (SELECT value FROM json_each(?))""",
+        (json.encode(message_ids).decode(),),
     ).fetchall()
     for row_id, message_id, queued_at in rows:
         blank = MessageDeleted(message_id=message_id, conversation=conversation, ts=queued_at)

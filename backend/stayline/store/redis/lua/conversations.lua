@@ -104,29 +104,6 @@ function steps.save_conversation()
   if title then write('HSET', 'conversation:' .. key, 'title', title) end
 end
 
-function steps.delete_conversation()
-  local key = arg()
-  if read('EXISTS', 'unfinished:' .. key) == 1 then return 0 end
-  local message_ids = {}
-  for _, id in ipairs(read('ZRANGE', 'history:' .. key, 0, -1)) do
-    write('HDEL', 'messages', id)
-    message_ids[id] = true
-  end
-  blank_messages(key, message_ids)
-  for _, identity in ipairs(audience(key)) do
-    for _, session in ipairs(read('SMEMBERS', 'sessions:' .. identity)) do
-      if read('HGET', 'session:' .. session, 'conversation') == key then
-        write('HSET', 'session:' .. session, 'conversation', '')
-      end
-    end
-  end
-  for _, id in ipairs(read('SMEMBERS', 'turns:' .. key)) do write('HDEL', 'turn:' .. id, 'text') end
-  for _, identity in ipairs(read('SMEMBERS', 'members:' .. key)) do set_member(key, identity, 'SREM') end
-  for _, part in ipairs({ 'conversation:', 'history:', 'reads:' }) do write('UNLINK', part .. key) end
-  write('SREM', 'conversations', key)
-  return 1
-end
-
 function steps.mark_read() mark_read(arg(), arg()) end
 
 function steps.set_member()

@@ -1,0 +1,136 @@
+"""Deletes messages and conversations, with all that the store holds of them elsewhere.
+
+Each deletion also changes the record ERASED, on which every server clears its own files.
+"""
+
+import asyncio
+from collections.abc import Sequence
+from typing import Literal
+
+from msgspec import json, structs
+
+from stayline.delivery.announcer import last_active
+from stayline.errors import Refusal
+from stayline.ids import new_id
+from stayline.protocol import OWNER, ConversationChanged, HistoryMessage, MessageDeleted
+from stayline.routing import MAIN, kind_of
+from stayline.store.model import ATTACHMENT, ERASED, Erasure, Live, Post, Record, TurnState
+from stayline.turns.memory import FORGETTING, Memory, forgetting
+from stayline.turns.parts import TurnParts
+from stayline.turns.prompts import OPEN, settlement_id
+
+_BATCH = 500
+_FORGET_AGAIN_SECONDS = 1
+
+Change = Literal["saved", "read", "deleted"]
+
+
+async def delete_conversation(parts: TurnParts, key: str) -> None:
+    """The conversation itself goes last, so that a repeat finishes one that broke off."""
+    store = parts.store
+    audience = await store.audience(key)
+    while True:
+        for turn in await parts.intake.cancel(lambda turn: turn.conversation == key):
+            await parts.intake.ended(turn.turn_id)
+        for message in await parts.announcer.scheduled(key):
+            await parts.announcer.unschedule(message.message_id)
+        await parts.policy.override(key, None)
+        await parts.agent.forget(key)
+        while messages := await store.oldest_messages(key, _BATCH):
+            await _erase(parts, key, messages, [])
+        # The count of resets stays, so that an agent which keeps the old context is not sent to it.
+        resets = (await Memory.load(store, key)).resets + 1
+        records = [Memory(resets=resets, first_reset=resets).record(key), _erased()]
+        if await parts.announcer.active_conversation() == key:
+            records.append(last_active(MAIN))
+        if await store.delete_conversation(key, records, keep_members=kind_of(key) == "guest"):
+            break
+    await tell(parts, audience, key, "deleted")
+
+
+async def delete_message(parts: TurnParts, message: HistoryMessage) -> None:
+    if _is_open_prompt(message):
+        raise Refusal("prompt_open", "The agent waits for an answer to this. Give it first.", 409)
+    for turn in await parts.intake.cancel(lambda turn: turn.message_id == message.message_id):
+        await parts.intake.ended(turn.turn_id)
+    await _erase_and_say_so(parts, message.conversation, [message])
+
+
+async def delete_old_messages(parts: TurnParts, seconds: float) -> None:
+    """Those of unfinished turns and open prompts stay until these end."""
+    store, oldest = parts.store, parts.clock() - seconds
+    for conversation in await store.conversations(OWNER):
+        key, limit = conversation.key, 1
+        while (page := await store.oldest_messages(key, limit)) and page[0].ts < oldest:
+            busy = {each.turn.turn_id for each in await store.unfinished_turns(OWNER)}
+            old = [
+                message
+                for message in page
+                if message.ts < oldest and not (message.turn_id in busy or _is_open_prompt(message))
+            ]
+            if old and limit == _BATCH:
+                await _erase_and_say_so(parts, key, old)
+            elif limit == _BATCH:
+                break
+            limit = _BATCH
+
+
+async def forget_deleted(parts: TurnParts) -> None:
+    """Take deleted messages out of stored contexts. A running turn would write them back."""
+    store = parts.store
+    for record in await store.claim_due(FORGETTING, _FORGET_AGAIN_SECONDS, _BATCH):
+        unfinished = await store.unfinished_turns(OWNER)
+        if all(each.turn.conversation != record.key for each in unfinished):
+            memory = await Memory.load(store, record.key)
+            await store.publish([], records=[memory.record(record.key), _erased()])
+            # One that has come meanwhile stays, for the next round.
+            if (taken := await store.take(FORGETTING, record.key)) not in (None, record.value):
+                await store.put(structs.replace(record, value=taken))
+
+
+async def tell(parts: TurnParts, identities: Sequence[str], key: str, change: Change) -> None:
+    frame = json.encode(ConversationChanged(key, change))
+    await parts.store.announce(Live(list(identities), [frame]))
+
+
+async def _erase_and_say_so(parts: TurnParts, key: str, messages: list[HistoryMessage]) -> None:
+    ids = [message.message_id for message in messages]
+    event = MessageDeleted(message_id=new_id(), conversation=key, ts=parts.clock(), deletes=ids)
+    await _erase(parts, key, messages, [Post(key, event)])
+
+
+async def _erase(
+    parts: TurnParts, key: str, messages: list[HistoryMessage], posts: list[Post]
+) -> None:
+    store = parts.store
+    ids = [message.message_id for message in messages]
+    prompts = [message.message_id for message in messages if message.prompt]
+    files = [each.attachment_id for message in messages for each in message.attachments]
+    inputs = [m.turn_id for m in messages if m.turn_id and m.role != "assistant"]
+    turns = await asyncio.gather(*map(store.turn, inputs))
+    newest = max(message.ts for message in messages)
+    await store.erase(
+        Erasure(
+            conversation=key,
+            message_ids=[*ids, *map(settlement_id, prompts)],
+            turns=[_without_words(state) for state in turns if state and state.progress.status],
+            dropped=[*((ATTACHMENT, each) for each in files), *((OPEN, each) for each in prompts)],
+            posts=posts,
+            records=[await forgetting(store, key, newest, parts.clock()), _erased()],
+        )
+    )
+
+
+def _without_words(state: TurnState) -> TurnState:
+    """It stays, so that its client_msg_id still starts nothing. An error may quote anything."""
+    state.turn.attachments = []
+    state.progress.error = state.progress.error and "The turn failed, and has been deleted."
+    return state
+
+
+def _is_open_prompt(message: HistoryMessage) -> bool:
+    return message.prompt is not None and message.prompt.state == "open"
+
+
+def _erased() -> Record:
+    return Record(*ERASED, new_id().encode())
