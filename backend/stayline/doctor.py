@@ -1,6 +1,5 @@
 """Checks an installation part by part, and says how to mend what is wrong."""
 
-import difflib
 import shutil
 import tempfile
 import time
@@ -16,10 +15,11 @@ from stayline.addresses import why_unreachable
 from stayline.agents.base import AgentError
 from stayline.agents.factory import make_agent
 from stayline.app import bind, load_hearing, load_speaker
-from stayline.configuration import OPTIONS
+from stayline.configuration import misspelt_variables
 from stayline.delivery.push_endpoints import EndpointRule
 from stayline.delivery.push_sender import PushSender
 from stayline.delivery.push_subscriptions import SUBSCRIPTION
+from stayline.delivery.push_troubles import troubles
 from stayline.errors import Refusal, SetupError
 from stayline.protocol import OWNER
 from stayline.settings import Settings
@@ -85,11 +85,8 @@ class Doctor:
 
     async def _check_settings(self) -> Findings:
         yield "ok", "Every value is valid."
-        known = ["STAYLINE_CONFIG", *(option.variable for option in OPTIONS.values())]
-        for name in self._environment:
-            if name.startswith("STAYLINE_") and name not in known:
-                [nearest] = difflib.get_close_matches(name, known, n=1, cutoff=0)
-                yield "warning", f"{name} is no setting. Did you mean {nearest}?"
+        for warning in misspelt_variables(self._environment):
+            yield "warning", warning
 
     async def _check_store(self) -> Findings:
         folder = self._settings.data_dir
@@ -190,6 +187,8 @@ class Doctor:
         sender = await PushSender.load(self._store, settings.push_contact, rule)
         subscribed = len(await self._store.records(SUBSCRIPTION))
         yield "ok", f"The key is {sender.public_key[:8]}..., and {subscribed} browsers subscribe."
+        for trouble in await troubles(self._store):
+            yield "warning", trouble
         if not subscribed and self._is_secure():
             yield "warning", "No phone gets notifications. Turn them on in the app's settings."
         if settings.push_any_endpoint:

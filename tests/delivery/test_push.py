@@ -6,6 +6,8 @@ from cryptography.hazmat.primitives.asymmetric import ec
 
 from stayline.delivery.push import JOB
 from stayline.delivery.push_subscriptions import PER_DEVICE
+from stayline.delivery.push_troubles import troubles
+from stayline.doctor import Doctor
 from tests.support.push_server import CURVE, PushServer, decrypt, from_base64
 
 DELAY = 60
@@ -136,6 +138,45 @@ async def test_a_busy_service_is_tried_again_when_it_says_and_a_redirect_never(l
         await later(line, seconds)
         assert busy.requests == requests
     assert (busy.bodies, moved.requests, other.requests) == (["Hello"], 1, 1)
+
+
+@pytest.mark.parametrize(
+    ("refusal", "words"),
+    [
+        ((403, {}, '{"reason":"BadJwtToken"}'), "HTTP 403 BadJwtToken. Check this machine's clock"),
+        ((406, {"X-WNS-Status": "channelthrottled"}), "HTTP 406 channelthrottled. The service is"),
+        ((401, {}, '{"errno":109,"message":"Invalid token"}'), "HTTP 401 Invalid token. Check"),
+        ((502, {}, "<HTML><TITLE>Bad\n\x1bgateway</TITLE>"), "HTTP 502 Bad gateway."),
+        ((500, {}, f"No /send/0 for {'eyJ0' * 20}, sorry"), "HTTP 500 No /... for ..., sorry."),
+    ],
+)
+async def test_a_refusal_is_logged_with_its_reason_shown_by_doctor_and_tried_again(
+    line, service, caplog, refusal, words
+):
+    mailbox = await service.subscribe(line)
+    mailbox.refusals = [refusal]
+    await line.post("Hello")
+    await later(line)
+    assert f"A push through 127.0.0.1 failed: {words}" in caplog.text
+    doctor = Doctor(line.settings, {})
+    doctor._opened = line.services.store
+    assert [verdict async for verdict, text in doctor._check_push() if words in text] == ["warning"]
+
+    await later(line, 6)
+    assert (mailbox.bodies, await troubles(line.services.store)) == (["Hello"], [])
+
+
+async def test_a_subscription_made_with_another_key_is_not_tried_again(line, service):
+    for refusal in (
+        (403, {}, '{"reason":"VapidPkHashMismatch"}'),
+        (401, {}, '{"errno":109,"message":"VAPID public key mismatch"}'),
+        (403, {}, "the VAPID credentials in the authorization header do not correspond to the"),
+    ):
+        (await service.subscribe(line)).refusals = [refusal]
+    await line.post("Hello")
+    await later(line)
+    assert await jobs(line) == []
+    assert ["another key" in text for text in await troubles(line.services.store)] == [True] * 3
 
 
 async def test_a_push_that_got_no_answer_is_kept_until_it_is_seen(line, service):

@@ -81,7 +81,7 @@ class Mailbox:
         self.auth = os.urandom(16)
         keys = {"p256dh": to_base64(_point(self.key)), "auth": to_base64(self.auth)}
         self.subscription = {"endpoint": endpoint, "expirationTime": None, "keys": keys}
-        # (status, headers) for the next requests, which are then not delivered.
+        # (status, headers[, body]) for the next requests, which are then not delivered.
         self.refusals = []
         self.requests = 0
         self.payloads = []
@@ -138,8 +138,8 @@ class PushServer:
             self._faults.append(fault)
             raise web.HTTPBadRequest from fault
         if mailbox.refusals:
-            status, headers = mailbox.refusals.pop(0)
-            return web.Response(status=status, headers=headers)
+            status, headers, *text = mailbox.refusals.pop(0)
+            return web.Response(status=status, headers=headers, text="".join(text))
         mailbox.payloads.append(payload)
         mailbox.arrived.set()
         return web.Response(status=201)

@@ -6,24 +6,23 @@ one, and the repeat replaces the first on the screen.
 """
 
 import asyncio
-import logging
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from urllib.parse import urlencode, urlsplit
+from urllib.parse import urlencode
 
 import aiohttp
 from msgspec import Struct, json, structs
 
+from stayline.delivery.push_answers import Answer
 from stayline.delivery.push_endpoints import BadEndpoint
-from stayline.delivery.push_sender import SEND_SECONDS, Answer, PushSender
+from stayline.delivery.push_sender import SEND_SECONDS, PushSender
 from stayline.delivery.push_subscriptions import Subscription, Subscriptions
-from stayline.protocol import OWNER, AgentEvent
+from stayline.delivery.push_troubles import note_answer
+from stayline.protocol import AgentEvent
 from stayline.routing import resolve_conversation
 from stayline.store.base import Store
 from stayline.store.model import Post, Record, StoreUnavailable
 from stayline.tasks import Tasks
-
-log = logging.getLogger(__name__)
 
 JOB = "push"
 _LIFE_SECONDS = 24 * 3600
@@ -75,7 +74,7 @@ class Pusher:
         jobs: list[Record] = []
         for post in posts:
             if isinstance(post.event, AgentEvent) and (known := await self.subscriptions.all()):
-                audience = {OWNER, *await self._store.members(post.conversation)}
+                audience = set(await self._store.audience(post.conversation))
                 now = self._clock()
                 jobs += (
                     _Job(post.event.message_id, key, now + _LIFE_SECONDS).record(now + self._delay)
@@ -132,17 +131,14 @@ class Pusher:
         try:
             answer = await self.sender.send(subscription, payload, ttl)
         except BadEndpoint as refusal:
-            _warn(subscription, refusal.message)
-            return None
+            answer = Answer(None, refusal.message.rstrip("."))
         except (aiohttp.ClientError, OSError) as error:
-            _warn(subscription, type(error).__name__)
-            answer = Answer(503, 0)
+            answer = Answer(None, type(error).__name__, retry=True)
+        if answer.status in (404, 410):
+            await self.subscriptions.remove(subscription)
         else:
-            if answer.status in (404, 410):
-                await self.subscriptions.remove(subscription)
-            elif answer.status >= 300:
-                _warn(subscription, f"HTTP {answer.status}")
-        if answer.status not in (408, 429) and answer.status < 500:
+            await note_answer(self._store, subscription, answer, self._clock())
+        if not answer.retry:
             return None
         backoff = min(_FIRST_RETRY_SECONDS << job.failures, _LONGEST_RETRY_SECONDS)
         return min(max(backoff, answer.retry_after), _LIFE_SECONDS)
@@ -151,12 +147,12 @@ class Pusher:
         """None if the message has been deleted, or is no longer theirs to see."""
         identity = subscription.device.identity
         message = await self._store.message(job.message_id)
-        titles = {each.key: each.title for each in await self._store.conversations(identity)}
-        if message is None or (key := message.conversation) not in titles:
+        if message is None or not await self._store.may_see(identity, key := message.conversation):
             return None
         title, body = "Stayline", "New message"
         if not subscription.hide_text:
-            title = titles[key] or (title if key == resolve_conversation(identity) else key)
+            titles = {each.key: each.title for each in await self._store.conversations(identity)}
+            title = titles.get(key) or (title if key == resolve_conversation(identity) else key)
             # The spoken form has no Markdown, which a notification would show raw.
             body = " ".join(segment.text for segment in message.segments) or message.text
         query = urlencode({"conversation": key, "message": message.message_id})
@@ -172,8 +168,3 @@ class Pusher:
 
 def _shorten(text: str, longest: int) -> str:
     return text if len(text) <= longest else f"{text[: longest - 1]}…"
-
-
-def _warn(subscription: Subscription, cause: str) -> None:
-    # The rest of an endpoint is a secret.
-    log.warning("A push through %s failed: %s", urlsplit(subscription.endpoint).hostname, cause)

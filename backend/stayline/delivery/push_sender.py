@@ -6,12 +6,12 @@ The libraries for that are imported late, since a server without subscribers nee
 import base64
 import secrets
 import time
-from email.utils import parsedate_to_datetime
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import aiohttp
 
+from stayline.delivery.push_answers import Answer, read_answer
 from stayline.delivery.push_endpoints import EndpointRule
 from stayline.delivery.push_subscriptions import Subscription
 from stayline.errors import Refusal
@@ -23,11 +23,6 @@ if TYPE_CHECKING:
 
 SEND_SECONDS = 10
 _HOUR = 3600
-
-
-class Answer(NamedTuple):
-    status: int
-    retry_after: float
 
 
 def browser_keys(p256dh: str, auth: str) -> tuple[bytes, bytes]:
@@ -83,7 +78,7 @@ class PushSender:
         )
         body = _encrypt(payload, subscription)
         async with self._http.post(url, data=body, headers=headers, allow_redirects=False) as reply:
-            return Answer(reply.status, _seconds(reply.headers.get("Retry-After", "")))
+            return await read_answer(reply)
 
     async def close(self) -> None:
         if self._http:
@@ -113,12 +108,3 @@ def _encrypt(payload: bytes, subscription: Subscription) -> bytes:
     once = ec.generate_private_key(ec.SECP256R1())
     keys = {"private_key": once, "dh": subscription.p256dh, "auth_secret": subscription.auth}
     return bytes(http_ece.encrypt(payload, version="aes128gcm", **keys))
-
-
-def _seconds(retry_after: str) -> float:
-    try:
-        if retry_after.isdecimal():
-            return float(retry_after)
-        return parsedate_to_datetime(retry_after).timestamp() - time.time()
-    except (ValueError, OverflowError):
-        return 0
