@@ -3,12 +3,20 @@ from itertools import count
 import pytest
 
 from tests.cluster.redis_proxy import RedisProxy
+from tests.support.redis_failover import RedisFailover
 
 
 @pytest.fixture
 async def proxy(redis):
     async with RedisProxy(redis) as proxy:
         yield proxy
+
+
+@pytest.fixture
+async def failover(redis, tmp_path):
+    """Name it before `join`, so that the servers stop first. `redis` skips without a Redis."""
+    async with RedisFailover(tmp_path) as failover:
+        yield failover
 
 
 # `serve` comes last, so that the servers stop before what they use.

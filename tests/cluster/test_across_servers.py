@@ -130,8 +130,8 @@ async def test_connections_to_redis_do_not_grow_with_sessions(join, redis):
     await server.post("To all")
     await asyncio.gather(*(phone.until("server_message") for phone in phones))
     await asyncio.gather(*map(server.resume, phones))
-    # Writes, reads and notices, and the one that asks.
-    assert redis.command("INFO", "clients")["connected_clients"] <= 4
+    # Writes, reads and notices, the look for the primary, and the one that asks.
+    assert redis.command("INFO", "clients")["connected_clients"] <= 5
 
 
 def test_nothing_outside_the_store_knows_which_is_in_use():

@@ -85,7 +85,9 @@ async def _open_redis(
     from stayline.store.redis import RedisStore
 
     url = settings.store or ""
-    return await RedisStore.open(url, _retention(settings), clock, migrating=migrating)
+    return await RedisStore.open(
+        url, _retention(settings), clock, replicas=settings.store_replicas, migrating=migrating
+    )
 
 
 def _retention(settings: Settings) -> Retention:

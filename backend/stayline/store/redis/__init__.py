@@ -5,6 +5,7 @@ from contextlib import suppress
 from functools import partial
 
 from msgspec import json
+from redis.asyncio.sentinel import MasterNotFoundError
 from redis.exceptions import RedisError
 
 from stayline.errors import SetupError
@@ -14,6 +15,9 @@ from stayline.store import model
 from stayline.store.base import ATTACHED_SECONDS, Store
 from stayline.store.model import Attached, Lease, Post, Record, Retention, Turn, Upload
 from stayline.store.redis import connecting, encoding
+from stayline.store.redis.address import Address
+from stayline.store.redis.primary import Primary
+from stayline.store.redis.replicas import Replicas
 from stayline.store.redis.script import Batcher, Value
 from stayline.store.redis.wakeups import Wakeups
 
@@ -22,10 +26,14 @@ _decode_message = json.Decoder(HistoryMessage).decode
 
 
 class RedisStore(Store):
-    def __init__(self, url: str, retention: Retention, clock: Callable[[], float]) -> None:
+    def __init__(
+        self, url: str, retention: Retention, clock: Callable[[], float], replicas: int
+    ) -> None:
         super().__init__()
-        self.client = connecting.connect(url)
-        self.description = f"Redis at {connecting.without_password(url)}"
+        self._address = Address(url)
+        # For setting up. Steps go over connections of their own.
+        self.client = self._address.client
+        self.description = f"Redis at {self._address.shown}"
         self._retention = retention
         self._clock = clock
         # Unlike keys, a channel is shared by all of a Redis's databases.
@@ -33,21 +41,40 @@ class RedisStore(Store):
         channel = f"stayline:notices:{database}"
         self._server = new_id()
         header = partial(self._header, channel)
-        self._wakeups = Wakeups(self.client, channel, self._server, self._notify)
-        self._writer = Batcher(self.client, header, self._wakeups.catch_up)
-        self._reader = Batcher(self.client, header, None)
+        primary = self._primary = Primary(self.client.connection_pool)
+        copies = Replicas(replicas)
+        self._wakeups = Wakeups(primary, copies, channel, self._server, self._notify)
+        self._writer = Batcher(primary.wire(), copies, header, self._wakeups.catch_up)
+        self._reader = Batcher(primary.wire(), copies, header, None)
         self.write, self._read = self._writer.call, self._reader.call
 
     @classmethod
     async def open(
-        cls, url: str, retention: Retention, clock: Callable[[], float], *, migrating: bool = False
+        cls,
+        url: str,
+        retention: Retention,
+        clock: Callable[[], float],
+        *,
+        replicas: int = 0,
+        migrating: bool = False,
     ) -> "RedisStore":
-        store = cls(url, retention, clock)
+        store = cls(url, retention, clock, replicas)
         try:
             try:
                 await connecting.check_usable(store.client, store.description, migrating=migrating)
                 await store.client.hsetnx(connecting.META, "format", connecting.FORMAT)
                 store.warnings = await connecting.durability_warnings(store.client)
+                await store.client.connection_pool.disconnect()
+                if replicas:
+                    await store.counts()
+            except model.StoreUnavailable as error:
+                raise SetupError(error.message.partition(" Stayline goes on")[0]) from None
+            except MasterNotFoundError:
+                # Its own message describes the Sentinels' clients, passwords and all.
+                raise SetupError(
+                    f"No Sentinel names a primary for {store.description}. Check their addresses, "
+                    "the service's name and sentinel_password in --store."
+                ) from None
             except (RedisError, OSError, TypeError) as error:
                 cure = "Start it, or correct --store."
                 raise SetupError(f"Cannot use {store.description} ({error}). {cure}") from None
@@ -59,6 +86,7 @@ class RedisStore(Store):
         except BaseException:
             await store.close()
             raise
+        store._primary.follow()
         return store
 
     def _header(self, channel: str, batch: int) -> Sequence[Value]:
@@ -77,7 +105,8 @@ class RedisStore(Store):
             with suppress(RedisError, OSError):
                 await self.client.unlink(f"stayline:server:{self._server}")
         await self._wakeups.close()
-        await self.client.aclose()
+        await self._primary.close()
+        await self._address.close()
 
     async def announce(self, notice: model.Notice) -> None:
         await self.write("announce", json.encode(notice))

@@ -1,12 +1,9 @@
-"""Connecting to Redis, and checking that it can keep what it is given."""
+"""Checking that a Redis can keep what it is given."""
 
 from contextlib import suppress
 
 from redis.asyncio import Redis
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
 from redis.exceptions import ResponseError
-from yarl import URL
 
 from stayline.errors import SetupError
 
@@ -14,28 +11,6 @@ FORMAT = 1
 META = "stayline:meta"
 # Streams gained MINID here.
 _OLDEST_REDIS = (6, 2)
-_TIMEOUT_SECONDS = 5
-
-
-def connect(url: str) -> Redis:
-    try:
-        client: Redis = Redis.from_url(
-            url,
-            protocol=2,
-            socket_timeout=_TIMEOUT_SECONDS,
-            socket_connect_timeout=_TIMEOUT_SECONDS,
-            # The library would try ten times by itself. We retry, under a batch's number.
-            retry=Retry(NoBackoff(), 0),
-            # For writes, reads and notices, and a spare.
-            max_connections=8,
-        )
-    except ValueError:
-        raise SetupError("--store is not a valid URL. Try redis://127.0.0.1:6379/0.") from None
-    return client
-
-
-def without_password(url: str) -> str:
-    return str(URL(url).with_user(None).with_query(None))
 
 
 async def check_usable(client: Redis, name: str, *, migrating: bool) -> None:

@@ -3,14 +3,16 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Iterable, Sequence
+from hashlib import sha1
 from importlib.resources import files
 from itertools import count
 from typing import Any
 
-from redis.asyncio import Redis
-from redis.exceptions import RedisError, ResponseError
+from redis.exceptions import NoScriptError, ReadOnlyError, RedisError, ResponseError
 
 from stayline.store.model import StoreUnavailable
+from stayline.store.redis.primary import Wire
+from stayline.store.redis.replicas import Replicas
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +24,7 @@ _PARTS = (
 SOURCE = "\n".join(
     files("stayline.store.redis").joinpath(f"lua/{part}.lua").read_text() for part in _PARTS
 )
+_DIGEST = sha1(SOURCE.encode(), usedforsecurity=False).hexdigest()
 # Redis does nothing else while a script runs.
 _BATCH_STEPS = 200
 # Enough to ride out a broken connection. An outage is the callers' to wait out.
@@ -50,13 +53,15 @@ class Batcher:
 
     def __init__(
         self,
-        client: Redis,
+        wire: Wire,
+        replicas: Replicas,
         header: Callable[[int], Sequence[Value]],
         after_writing: Callable[[int], Awaitable[None]] | None,
     ) -> None:
         """`header` gives the arguments that precede a batch of that number. Without
         `after_writing`, which is given the number of the newest notices, it only reads."""
-        self._script = client.register_script(SOURCE)
+        self._wire = wire
+        self._replicas = replicas
         self._header = header
         self._after_writing = after_writing
         self._numbers = count(1)
@@ -117,10 +122,10 @@ class Batcher:
         waits = iter(() if self._failing else _RETRY_WAITS)
         while True:
             try:
-                notices, replies, rolled_back = await self._script(args=arguments)
+                notices, replies, rolled_back = await self._run(arguments)
                 break
             except (RedisError, OSError) as error:
-                if isinstance(error, ResponseError) or (wait := next(waits, None)) is None:
+                if _is_final(error) or (wait := next(waits, None)) is None:
                     self._failing = True
                     raise unavailable(error) from error
                 await asyncio.sleep(wait)
@@ -131,12 +136,32 @@ class Batcher:
             await self._after_writing(notices)
         return list(replies)
 
+    async def _run(self, arguments: list[Value]) -> Any:
+        wire = self._wire
+        async with wire.use():
+            await self._replicas.expect(wire)
+            try:
+                reply = await wire.call("EVALSHA", _DIGEST, 0, *arguments)
+            except NoScriptError:
+                reply = await wire.call("EVAL", SOURCE, 0, *arguments)
+            await self._replicas.confirm(wire)
+        return reply
+
+
+def _is_final(error: Exception) -> bool:
+    """Whether Redis has refused, for another reason than that it is the primary no more."""
+    demoted = isinstance(error, ReadOnlyError) or str(error).startswith(
+        ("UNBLOCKED", "WAIT cannot")
+    )
+    return isinstance(error, ResponseError) and not demoted
+
 
 def unavailable(error: Exception) -> StoreUnavailable:
     # Anyone may read this in /health, so it leaves out Redis's address.
     causes = {
         "OutOfMemoryError": "is out of memory",
         "ReadOnlyError": "is a read-only replica",
+        "MasterNotFoundError": "has no primary that a Sentinel knows of",
         "BusyLoadingError": "is loading its data",
         "AuthenticationError": "refuses the password",
         "NoPermissionError": "denies a permission",

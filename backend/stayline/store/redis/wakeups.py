@@ -10,7 +10,6 @@ from collections.abc import Callable
 from typing import Any
 
 from msgspec import json, msgpack
-from redis.asyncio import Redis
 from redis.exceptions import RedisError
 
 from stayline.store.model import (
@@ -18,12 +17,15 @@ from stayline.store.model import (
     Notice,
     NoticesLost,
     Queued,
+    StoreUnavailable,
     TakenOver,
     TurnCancelled,
     TurnEnded,
     TurnReady,
 )
 from stayline.store.redis.connecting import META
+from stayline.store.redis.primary import Primary, stop
+from stayline.store.redis.replicas import Replicas
 from stayline.tasks import wait_for
 
 log = logging.getLogger(__name__)
@@ -49,9 +51,17 @@ def _notice(kind: str, *fields: Any) -> Notice:
 
 class Wakeups:
     def __init__(
-        self, client: Redis, channel: str, server: str, notify: Callable[[Notice], None]
+        self,
+        primary: Primary,
+        replicas: Replicas,
+        channel: str,
+        server: str,
+        notify: Callable[[Notice], None],
     ) -> None:
-        self._client = client
+        self._wire = primary.wire()
+        self._replicas = replicas
+        # A subscribed connection cannot WAIT.
+        self._asking = primary.wire()
         self._channel = channel
         self._server = server
         self._notify = notify
@@ -73,8 +83,7 @@ class Wakeups:
 
     async def close(self) -> None:
         if self._listener:
-            self._listener.cancel()
-            await asyncio.wait([self._listener])
+            await stop(self._listener)
 
     async def catch_up(self, newest: int) -> None:
         """Wait for the notices up to this number, which Redis has sent already."""
@@ -91,7 +100,7 @@ class Wakeups:
         while True:
             try:
                 await self._subscribe(first)
-            except (RedisError, OSError):
+            except (RedisError, OSError, StoreUnavailable):
                 pass
             except Exception:
                 # Without a subscription this server would be deaf for good.
@@ -102,17 +111,33 @@ class Wakeups:
             await asyncio.sleep(_RESUBSCRIBE_SECONDS)
 
     async def _subscribe(self, first: bool) -> None:
-        async with self._client.pubsub() as subscription:
-            await subscription.subscribe(self._channel)
-            async for message in subscription.listen():
-                if message["type"] == "subscribe":
-                    newest = await self._client.hget(META, "notices")
-                    self._advance(int(newest or 0))
-                    if not first:
-                        self._notify(NoticesLost())
-                    first = False
-                elif message["type"] == "message":
-                    self._receive(*msgpack.decode(message["data"]))
+        wire = self._wire
+        async with wire.use():
+            # A notice that came between these two would show as a gap.
+            await wire.send(("HGET", META, "notices"), ("SUBSCRIBE", self._channel))
+            newest = int(await wire.reply() or 0)
+            await wire.reply()
+            safe = await self._replicated(newest)
+            self._advance(newest)
+            if not first:
+                self._notify(NoticesLost())
+            while True:
+                number, notices = msgpack.decode((await wire.message())[2])
+                if number > safe:
+                    safe = await self._replicated(number)
+                self._receive(number, notices)
+
+    async def _replicated(self, number: int) -> int:
+        """Wait until a failover cannot undo what these notices tell of. Return the newest number
+        of which that is true."""
+        if not self._replicas.wanted:
+            return number
+        async with self._asking.use():
+            if self._asking.run_id != self._wire.run_id:
+                raise ConnectionError("The primary has changed.")
+            newest = int(await self._asking.call("HGET", META, "notices") or 0)
+            await self._replicas.confirm(self._asking)
+        return newest
 
     def _receive(self, number: int, notices: list[list[Any]]) -> None:
         for kind, *fields in notices:

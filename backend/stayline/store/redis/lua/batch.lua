@@ -7,6 +7,12 @@ function steps.announce() notify('json', arg()) end
 
 local function newest_notices() return tonumber(read('HGET', 'meta', 'notices') or 0) end
 
+-- A demoted primary would still answer reads. This write changes nothing, and a replica refuses it.
+local probe = redis.pcall('SET', PREFIX .. 'absent', '', 'XX')
+if type(probe) == 'table' and probe.err and probe.err:find('READONLY') then
+  return redis.error_reply('READONLY This is a replica.')
+end
+
 local last = batch > 0 and hash('server:' .. server, 'batch', 'replies')
 if last and tonumber(last.batch or 0) >= batch then
   return { newest_notices(), cmsgpack.unpack(last.replies), 0 }
