@@ -6,6 +6,7 @@ import { Conversations } from "./conversations.js";
 import { HandsFree } from "./hands-free.js";
 import { History } from "./history.js";
 import { Model } from "./model.js";
+import { Outage } from "./outage.js";
 import { Outbox } from "./outbox.js";
 import { Player } from "./player.js";
 import { Prompts, stateOf } from "./prompts.js";
@@ -34,6 +35,7 @@ export class App {
   /** Agent messages not yet confirmed as seen. The server pushes those. @type {string[]} */
   #unseen = [];
   #confirming = false;
+  #outage = new Outage(this);
 
   /**
    * @param {Me} me
@@ -192,6 +194,7 @@ export class App {
   /** Queues a whole message, unless it is not for speaking. @param {Omit<Message, "role">} message */
   speak(message) {
     const prompt = this.thread.byId.get(message.message_id)?.prompt;
+    if (this.thread.deleted.has(message.message_id)) return;
     if (message.elsewhere || (prompt && stateOf(prompt) !== "open")) return;
     this.player.offer(message, message.segments ?? [], true);
   }
@@ -240,10 +243,14 @@ export class App {
 
   /** @param {Frame} frame */
   #receive(frame) {
-    if (frame.type === "message_deleted") return;
+    if (frame.type === "message_deleted") {
+      if (frame.deletes?.length) this.history.remove(frame.conversation, frame.deletes);
+      return;
+    }
     const item = this.outbox.find("client_msg_id" in frame ? frame.client_msg_id : undefined);
     const ours = item || ("turn_id" in frame && this.model.turns.get(frame.turn_id ?? "")?.ours);
     this.model.receive(frame, item);
+    this.#outage.receive(frame);
     this.tray.receive(frame);
     this.sender.receive(frame);
     const here = "conversation" in frame && frame.conversation === this.conversation;

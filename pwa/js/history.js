@@ -1,6 +1,6 @@
 // Keeps the open conversation's thread in step with the server, and a copy for opening offline.
 
-import { historyPage } from "./api.js";
+import { historyPage, pathOf, request } from "./api.js";
 import { backoff } from "./client.js";
 import { unfinished } from "./heard.js";
 import { copies, delay, perDevice } from "./storage.js";
@@ -8,6 +8,14 @@ import { copies, delay, perDevice } from "./storage.js";
 /** @import {App} from "./app.js" */
 
 const COPIED_MESSAGES = 50;
+
+/** @param {string[]} ids */
+async function closeNotifications(ids) {
+  const worker = await navigator.serviceWorker.getRegistration();
+  for (const shown of (await worker?.getNotifications()) ?? []) {
+    if (ids.includes(shown.tag)) shown.close();
+  }
+}
 
 export class History {
   #app;
@@ -89,6 +97,27 @@ export class History {
     await this.restore(key);
     if (!this.#unsaved.delete(key)) return;
     copies.set(key, this.#app.model.thread(key).messages.slice(-COPIED_MESSAGES));
+  }
+
+  /** Deletes a message for everybody. @param {string} key @param {string} id */
+  async delete(key, id) {
+    await request(`${pathOf(key)}/messages/${id}`, undefined, "DELETE").catch((error) => {
+      if (error.status !== 404) throw error;
+    });
+    // The socket may be down.
+    this.remove(key, [id]);
+  }
+
+  /** Leaves no trace of deleted messages on this device. @param {string} key @param {string[]} ids */
+  remove(key, ids) {
+    const app = this.#app;
+    const thread = app.model.thread(key);
+    thread.remove(ids);
+    app.player.forget(thread.deleted);
+    this.save(key);
+    closeNotifications(ids).catch(() => {});
+    app.conversations.refresh();
+    app.changed();
   }
 
   /** The conversation was deleted, or is no longer ours. @param {string} key */

@@ -4,7 +4,8 @@
 /** @import {Attached} from "./outbox.js" */
 /**
  * @typedef {OpenTurn & {said?: string, files?: Attached[], ours?: boolean, note?: string,
- *   unconfirmed?: boolean}} Turn `said` and `files` stand in for the user's message until that arrives.
+ *   held?: boolean, unconfirmed?: boolean}} Turn
+ *   `said` and `files` stand in for the user's message until that arrives.
  */
 
 export class Thread {
@@ -14,13 +15,15 @@ export class Thread {
   loaded = false;
   /** @type {Map<string, Message>} */
   byId = new Map();
+  /** Ids, since a copy or a page that has them may still be on its way. @type {Set<string>} */
+  deleted = new Set();
   #historyFrom = 0;
   /** Kept apart, as a copy or a page that shows them open may still be on its way. @type {Map<string, Prompt>} */
   #settled = new Map();
 
   /** @param {Message} message */
   add(message) {
-    if (this.byId.has(message.message_id)) return;
+    if (this.byId.has(message.message_id) || this.deleted.has(message.message_id)) return;
     this.byId.set(message.message_id, message);
     // A long replay can lag behind the page of history.
     const after = this.messages.findLastIndex(
@@ -28,6 +31,12 @@ export class Thread {
     );
     this.messages.splice(after + 1, 0, message);
     this.#applySettled();
+  }
+
+  /** @param {string[]} ids */
+  remove(ids) {
+    for (const id of ids) this.deleted.add(id);
+    this.#replace(this.messages);
   }
 
   /** @param {Prompt} prompt */
@@ -51,8 +60,10 @@ export class Thread {
   mergeNewest({ messages, has_more }, seen, known) {
     const inPage = new Set(messages.map((message) => message.message_id));
     const overlap = this.messages.findIndex((m) => m.message_id === messages[0]?.message_id);
-    // Without an overlap there may be a gap, so older messages are left to paging.
-    const older = this.messages.slice(0, this.loaded ? Math.max(0, overlap) : 0);
+    // Without an overlap there may be a gap, and lost events may have deleted some. Older messages
+    // are then left to paging.
+    const trusted = this.loaded && has_more && seen === Infinity;
+    const older = this.messages.slice(0, trusted ? Math.max(0, overlap) : 0);
     const newer = this.messages
       .slice(overlap + 1)
       .filter(
@@ -84,8 +95,8 @@ export class Thread {
 
   /** @param {Message[]} messages */
   #replace(messages) {
-    this.messages = messages;
-    this.byId = new Map(messages.map((message) => [message.message_id, message]));
+    this.messages = messages.filter((message) => !this.deleted.has(message.message_id));
+    this.byId = new Map(this.messages.map((message) => [message.message_id, message]));
     this.#applySettled();
   }
 
@@ -121,8 +132,9 @@ export class Model {
       case "session_restored":
         this.turns = new Map(
           frame.turns.map((turn) => {
-            const { said, files, ours } = this.turns.get(turn.turn_id) ?? {};
-            return [turn.turn_id, { said, files, ours, ...turn }];
+            const { said, files, ours, held, note } = this.turns.get(turn.turn_id) ?? {};
+            const waiting = held && !turn.text && { held, note };
+            return [turn.turn_id, { said, files, ours, ...waiting, ...turn }];
           }),
         );
         break;
@@ -160,10 +172,11 @@ export class Model {
         else this.thread(frame.conversation).add({ ...frame, role: "assistant" });
         break;
       case "response_chunk":
-        this.#update(frame, { message_id: frame.message_id, text: frame.accumulated, note: "" });
+        this.#update(frame, { message_id: frame.message_id, text: frame.accumulated });
+        this.#update(frame, { note: "", held: false });
         break;
       case "processing_status":
-        this.#update(frame, { note: frame.message });
+        this.#update(frame, { note: frame.message, held: frame.held });
         break;
       case "turn_complete": {
         this.turns.delete(frame.turn_id);

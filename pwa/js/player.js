@@ -24,6 +24,8 @@ import { hasOwnVoice, playAudio, primeOwnVoice, speakText } from "./voice.js";
 const TRIES = 3;
 const STALLED_SECONDS = 20;
 const SKIP = "skip";
+/** Begins the id of words that are no message, so the agent is not told how much was heard. */
+export const ASIDE = "aside.";
 
 export class Player {
   /** The message being spoken. @type {string | null} */
@@ -134,6 +136,11 @@ export class Player {
     this.#run();
   }
 
+  /** Drops those of these that are queued. @param {Set<string>} ids */
+  forget(ids) {
+    for (const { id } of this.#queue) if (ids.has(id)) this.drop(id);
+  }
+
   /** Keeps messages waiting while the user speaks. @param {boolean} held */
   hold(held) {
     if (held === this.#held) return;
@@ -199,7 +206,8 @@ export class Player {
     if (!(await claimSpeaker())) return delay(400);
     const index = track.position ?? (await markHeard(track.id));
     if (track !== this.#queue[0] || this.#held) return true;
-    if (track.position === undefined && index !== ALL) track.heard = index;
+    const counts = track.position === undefined && !track.id.startsWith(ASIDE);
+    if (counts && index !== ALL) track.heard = index;
     const segment = track.segments[index];
     if (!segment) {
       if (!track.whole && index !== ALL) return this.#promoteQuestion();

@@ -32,7 +32,7 @@
  *   {type: "user_message" | "final_transcript", text: string} |
  *   {type: "response_complete" | "server_message", text: string, segments: Segment[],
  *     more_coming: boolean, reason?: string, settles?: Prompt} |
- *   {type: "message_deleted"} |
+ *   {type: "message_deleted", deletes?: string[]} |
  *   {type: "turn_complete", turn_id: string, status: string, error?: string,
  *     withheld?: boolean})} QueuedEvent
  *
@@ -54,7 +54,7 @@
  *     {type: "accepted", client_msg_id: string} |
  *     {type: "response_chunk", accumulated: string, message_id: string} |
  *     {type: "speech_segment", message_id: string, index: number} & Segment |
- *     {type: "processing_status", message: string})} Frame
+ *     {type: "processing_status", message: string, held?: boolean, audio_url?: string})} Frame
  */
 
 export {};

@@ -94,7 +94,7 @@ async def test_renaming_and_deleting_reach_a_device_that_was_away(open_phone, li
     await second.said("Pack")
 
     await second.go_offline()
-    await first.press("Delete")
+    await first.page.locator("#conversations").get_by_label("Delete").last.click()
     await first.answer("Delete")
     await first.shows("#title", "Main")
     await second.come_back()

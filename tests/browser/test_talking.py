@@ -118,13 +118,14 @@ async def test_refused_text_is_kept_and_blocks_nothing(phone):
     limits = (await phone.frame("ready"))["limits"]
     too_long = ["a" * (limits["text_bytes"] + 1), "b" * (limits["frame_bytes"] + 1)]
     for text in too_long:
-        await phone.page.evaluate(
-            "t => { text.value = t; document.forms.composer.requestSubmit() }", text
-        )
+        # The text box takes no such paste, but a draft can be older than the limit.
+        await phone.page.evaluate("t => { text.value = t; text.oninput() }", text)
+        await phone.page.press("#text", "Enter")
     await phone.type("hello")
 
     await phone.said("hello")
-    assert await phone.page.locator("[data-state=failed] .text").all_text_contents() == too_long
+    shown = await phone.page.locator("[data-state=failed] .text").all_text_contents()
+    assert [text.replace("\n", "") for text in shown] == too_long
     await phone.press("Discard")
     assert len(await phone.stored("outbox")) == 1
     assert not phone.frames("session_restored")

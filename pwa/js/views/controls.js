@@ -3,13 +3,15 @@
 import { perDevice } from "../storage.js";
 import { cue } from "./cues.js";
 import { byId, dialog, field, onSubmit, setText } from "./dom.js";
-import { clearNotices } from "./notices.js";
+import { hasHugeWord } from "./huge-words.js";
+import { clearNotices, showNotice } from "./notices.js";
 
 /** @import {App} from "../app.js" */
 
 // A shorter press is a tap, which records until the next one.
 const HOLD = 350;
 const SLIDE_PIXELS = 90;
+const USUAL_TEXT_BYTES = 65536;
 const CONNECTION = {
   connecting: "Connecting...",
   open: "Connected",
@@ -37,6 +39,10 @@ function composerView(app) {
   /** Where the draft is kept. Nowhere while a secret is asked for, as it might be typed here. @type {string | null} */
   let key = "";
   const keep = () => key && perDevice.set(key, text.value);
+  const fit = (words = text.value) => {
+    const wrap = hasHugeWord(words) ? "off" : "soft";
+    if (text.getAttribute("wrap") !== wrap) text.setAttribute("wrap", wrap);
+  };
   /** @param {string} message */
   const send = (message) => {
     clearNotices();
@@ -49,9 +55,23 @@ function composerView(app) {
     if (key !== before || app.tray.refused !== refused) return;
     if (text.value.trim() || app.tray.files().length) send(text.value.trim());
     text.value = "";
+    fit();
     keep();
   };
-  text.oninput = keep;
+  // Before the browser lays it out, which for a megabyte would freeze the page.
+  text.addEventListener("beforeinput", (event) => {
+    const added = event.data ?? event.dataTransfer?.getData("text/plain") ?? "";
+    const { value, selectionStart: from, selectionEnd: to } = text;
+    const next = value.slice(0, from ?? 0) + added + value.slice(to ?? 0);
+    const limit = (app.client.limits ?? perDevice.get("limits"))?.text_bytes ?? USUAL_TEXT_BYTES;
+    if (!added || new Blob([next]).size <= limit) return fit(next);
+    event.preventDefault();
+    showNotice(`That is longer than the limit of ${limit} bytes. Attach it as a file.`);
+  });
+  text.oninput = () => {
+    fit();
+    keep();
+  };
   text.onkeydown = (event) => {
     if (event.key !== "Enter" || event.shiftKey || event.isComposing) return;
     event.preventDefault();
@@ -66,6 +86,7 @@ function composerView(app) {
     if (key === wanted) return;
     key = wanted;
     text.value = (key && perDevice.get(key)) ?? "";
+    fit();
     text.placeholder = key ? "Type a message" : "Use the card above";
   };
   draw();
@@ -166,7 +187,9 @@ export function controlsView(app) {
     const stoppable = Boolean(player.busy || app.turns.length);
     Object.assign(byId("app").dataset, { phase, connection: client.state });
     setText(byId("connection"), CONNECTION[client.state]);
-    setText(byId("hint"), (phase === "listening" && how) || HINTS[phase]);
+    const held = phase === "thinking" && app.turns.some((turn) => turn.held);
+    const hint = held ? "Waiting for the agent" : HINTS[phase];
+    setText(byId("hint"), (phase === "listening" && how) || hint);
     button.ariaPressed = String(listening());
     button.style.setProperty("--level", String(Math.sqrt(talk.level)));
     byId("hands-free").ariaPressed = String(handsFree.on);

@@ -3,6 +3,7 @@
 import { cardView } from "./card.js";
 import { actionButton, byId, drawList, element, setText } from "./dom.js";
 import { fileView, retryPictures } from "./files.js";
+import { breakHugeWords } from "./huge-words.js";
 import { markdown } from "./markdown.js";
 import { showNotice } from "./notices.js";
 import { rows } from "./rows.js";
@@ -38,6 +39,7 @@ function rowView() {
     }
     if (row.text !== shown?.text) {
       text.replaceChildren(...(row.role === "assistant" ? markdown(row.text) : [row.text]));
+      breakHugeWords(text);
     }
     text.hidden = !row.text && row.role !== "typing";
     if (sources(row) !== sources(shown)) files.replaceChildren(...(row.files ?? []).map(fileView));

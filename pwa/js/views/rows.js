@@ -6,6 +6,7 @@ import { stateOf } from "../prompts.js";
 import { nextUpload } from "../uploader.js";
 import { hasOwnVoice } from "../voice.js";
 import { element, setIcon } from "./dom.js";
+import { ask } from "./notices.js";
 
 /** @import {App} from "../app.js" */
 /** @import {Turn} from "../model.js" */
@@ -26,6 +27,11 @@ import { element, setIcon } from "./dom.js";
  */
 
 const SPOKEN = "Voice message";
+const DELETE = {
+  question: "Delete this message?",
+  verb: "Delete",
+  detail: "It is removed for everybody, with its audio and files. This cannot be undone.",
+};
 /** @type {Record<string, string>} */
 const ENDINGS = { cancelled: "Stopped", interrupted: "Interrupted", failed: "Failed" };
 const clock = new Intl.DateTimeFormat(undefined, { timeStyle: "short" });
@@ -59,6 +65,9 @@ function messageRow(app, message) {
   const time = `${elsewhere ? "In another app · " : ""}${when(message.ts)}`;
   /** @type {Row["actions"]} */
   const actions = text ? { Copy: (button) => copy(text, button) } : {};
+  if (app.me.role === "owner" || (role === "user" && message.identity === app.me.identity)) {
+    actions.Delete = () => ask(DELETE, () => app.history.delete(message.conversation, message_id));
+  }
   /** @type {Row} */
   const row = { key: message_id, role, text, files, state: "sent", note: time, actions };
   if (prompt) {
@@ -103,7 +112,7 @@ function turnRows({ thread }, { turn_id, client_msg_id, said, files, message_id,
     const words = said || (files?.length ? "" : SPOKEN);
     rows.push({ key, role: "user", text: words, files, state: "sent", note: "Sent" });
   }
-  if (message_id && text && !thread.byId.has(message_id)) {
+  if (message_id && text && !thread.byId.has(message_id) && !thread.deleted.has(message_id)) {
     rows.push({ key: message_id, role: "assistant", text, state: "streaming" });
   }
   return rows;
@@ -148,15 +157,18 @@ export function rows(app) {
   /** @param {Item} item */
   const here = ({ conversation: key, state }) =>
     key === app.conversation || (state !== "waiting" && !conversations.find(key));
-  const note = turns.find((turn) => turn.note)?.note;
-  const working = turns.length && !app.prompts.openIn().length;
+  const held = turns.find((turn) => turn.held);
+  const note = (held ?? turns.find((turn) => turn.note))?.note;
+  const working = held || (turns.length && !app.prompts.openIn().length);
+  const actions = held && { "Stop waiting": () => app.stop() };
+  const typing = { key: "typing", role: "typing", text: "", note, actions };
   return [
     ...(unknown
       ? [{ key: "", role: "system", text: "The history needs a connection.", state: "" }]
       : []),
     ...thread.messages.map((message) => messageRow(app, message)),
     ...turns.flatMap((turn) => turnRows(app, turn)),
-    ...(working ? [{ key: "typing", role: "typing", text: "", state: "thinking", note }] : []),
+    ...(working ? [{ ...typing, state: held ? "held" : "thinking" }] : []),
     ...app.outbox.items
       .filter((item) => here(item) && worthKeeping(item))
       .map((item) => outboxRow(app, item)),
