@@ -1,5 +1,6 @@
 """Prompts, progress, commands and files. Each of these also passes against the real gateway."""
 
+import asyncio
 import base64
 
 import pytest
@@ -142,3 +143,46 @@ async def test_a_guests_words_never_run_as_admin(connect, turn):
     for guest in (False, True):
         link = await agent._run(turn(guest=guest))._connection.link()
         assert ("operator.admin" in link.scopes) != guest
+
+
+async def test_words_wait_for_the_gateway(line, proxy, model, conversation):
+    phone = await line.connect()
+    proxy.go_offline()
+    await eventually(lambda: asyncio.sleep(0, not is_linked(line)))
+    model.script("Paid.")
+    await phone.send("text", content="Pay", conversation=conversation)
+    await phone.until("processing_status", held=True)
+    proxy.go_online()
+    await phone.until("turn_complete", status="done")
+    assert (phone.replies, len(model.requests)) == (["Paid."], 1)
+
+
+def is_linked(line):
+    link = line.services.agent._connection._link
+    return link and link.alive
+
+
+async def test_a_deleted_conversations_sessions_go_once_the_gateway_is_back(
+    line, proxy, model, other_client, conversation
+):
+    phone = await line.connect()
+    for words in ("A quince", "/new Another quince"):
+        model.script("Noted.")
+        await phone.ask(words, conversation=conversation)
+    proxy.go_offline()
+    await line.call("DELETE", f"/api/conversations/{conversation}")
+
+    async def left():
+        keys = (f"agent:main:{conversation}{resets}" for resets in ("", "~r1"))
+        pages = [
+            await other_client("chat.history", sessionKey=k, limit=9, maxChars=999) for k in keys
+        ]
+        return sum("quince" in str(page["messages"]) for page in pages)
+
+    async def none_left():
+        return await left() == 0
+
+    assert await left() == 2
+    proxy.go_online()
+    await eventually(none_left)
+    assert conversation not in await line.conversations()

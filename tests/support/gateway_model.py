@@ -3,8 +3,6 @@
 import json
 import uuid
 
-from aiohttp import web
-
 from tests.support.model_server import ModelServer, Raw, delta
 
 _INTERNAL = "<<<BEGIN_OPENCLAW_INTERNAL_CONTEXT>>>"
@@ -55,9 +53,6 @@ class GatewayModel(ModelServer):
             self._scripts.appendleft(self._cues.pop(cue))
         request._read_bytes = json.dumps(body).encode()
         return await super()._chat(request)
-
-    async def listen_also_on(self, port):
-        await web.TCPSite(self._runner, "127.0.0.1", port, reuse_address=True).start()
 
     def everything_in(self, index):
         return "\n".join(message["content"] for message in self.requests[index]["messages"])

@@ -28,7 +28,6 @@ _COMMANDS = {
     "/model": "Current: scripted/model",
     "/think": "Thinking disabled.",
 }
-_CONTEXT = 50
 _REWRITE_SECONDS = 0.3
 
 
@@ -62,6 +61,9 @@ def _bytes(text):
 
 
 class GatewayServer(Tools):
+    context_rows = 50
+    dumps = staticmethod(json.dumps)
+
     def __init__(self, model):
         self.port = free_port()
         self.devices = []
@@ -164,7 +166,7 @@ class GatewayServer(Tools):
                         self._sockets[socket] = frame["params"]["scopes"]
                 except Refuse as refusal:
                     answer |= {"ok": False, "error": refusal.error}
-                await socket.send_json(answer)
+                await socket.send_json(answer, dumps=self.dumps)
         finally:
             self._sockets.pop(socket, None)
         return socket
@@ -203,7 +205,17 @@ class GatewayServer(Tools):
         self.guarded.add(key)
 
     async def _sessions_describe(self, key):
-        return {"session": {"spawnedBy": self.parents.get(key)}}
+        known = key in self.parents or self._transcripts.get(key)
+        return {
+            "session": {"spawnedBy": self.parents.get(key), "sessionId": key} if known else None
+        }
+
+    async def _sessions_patch(self, key, archived, expectedSessionId):
+        return {"ok": True}
+
+    async def _sessions_delete(self, key, archivedOnly, deleteTranscript):
+        self._transcripts.pop(key, None)
+        return {"ok": True}
 
     async def _sessions_abort(self, key, clearQueued):
         if run := self._sessions[key].active:
@@ -227,8 +239,9 @@ class GatewayServer(Tools):
             urls = (f"data:{each['mimeType']};base64,{each['content']}" for each in attachments)
             pictures = [{"type": "image_url", "image_url": {"url": url}} for url in urls]
             self._pictures[run.id] = pictures
+        # Even in an idle session, since a run that no client started may still get in first.
+        session.queued.append(run.id)
         if session.active:
-            session.queued.append(run.id)
             run.status = "pending"
             if queueMode == "steer":
                 session.steering.append((run, message))
@@ -267,7 +280,9 @@ class GatewayServer(Tools):
         run = sent
         if sent.status == "pending":
             await self._chat_event(sent, "final")
-            run = Run(str(uuid.uuid4()), sent.key)
+            run = Run(str(uuid.uuid4()), sent.key, scopes=sent.scopes)
+            if pictures := self._pictures.pop(sent.id, None):
+                self._pictures[run.id] = pictures
         async with session.turn:
             session.active = run
             with suppress(ValueError):
@@ -306,10 +321,11 @@ class GatewayServer(Tools):
         origin = {"turnBoundary": True} if hidden and not run.id.startswith("announce:") else {}
         while True:
             messages = [{"role": "system", "content": self._files[run.key.split(":")[1]] + system}]
-            messages += [{"role": r["role"], "content": r["content"]} for r in rows[-_CONTEXT:]]
+            recent = rows[-self.context_rows :]
+            messages += [{"role": row["role"], "content": row["content"]} for row in recent]
             if pictures := self._pictures.pop(run.id, None):
-                words = {"type": "text", "text": messages[-1]["content"]}
-                messages[-1]["content"] = [words, *pictures]
+                asking = next(each for each in reversed(messages) if each["role"] == "user")
+                asking["content"] = [{"type": "text", "text": asking["content"]}, *pictures]
             body = {"messages": messages + unstored, "stream_options": {"include_usage": True}}
             before, said, calls, usage = run.text, "", [], {}
             url = f"{self._model.url}/chat/completions"
@@ -355,9 +371,10 @@ class GatewayServer(Tools):
         await self._broadcast(event, {"runId": run.id, "sessionKey": run.key, **fields})
 
     async def _broadcast(self, event, payload):
+        frame = self.dumps({"type": "event", "event": event, "payload": payload})
         for socket in list(self._sockets):
             with suppress(ConnectionError):
-                await socket.send_json({"type": "event", "event": event, "payload": payload})
+                await socket.send_str(frame)
 
     async def _models(self, _request):
         return web.json_response({"data": [{"id": f"openclaw/{agent}"} for agent in _AGENTS]})

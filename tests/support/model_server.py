@@ -66,6 +66,9 @@ class ModelServer:
             handler.cancel()
         await self._runner.cleanup()
 
+    async def listen_also_on(self, port):
+        await web.TCPSite(self._runner, "127.0.0.1", port, reuse_address=True).start()
+
     @property
     def prompts(self):
         return [_prompt(body) for body in self.requests]

@@ -92,8 +92,8 @@ class WorkingAgent(Agent):
         if not waiting.done():
             waiting.set_result("a secret" if asking.questions[-1].secret else ", ".join(words))
 
-    async def forget(self, conversation):
-        self.forgotten.append(conversation)
+    async def forget(self, contexts):
+        self.forgotten += [context.conversation for context in contexts]
 
     async def check(self):
         return "the tests' own"

@@ -3,7 +3,9 @@
 import asyncio
 
 import pytest
+from msgspec import json
 
+from stayline.turns import reply
 from tests.support.model_server import Die, Status
 
 
@@ -139,3 +141,31 @@ async def test_turns_run_in_order_and_a_waiting_one_can_be_cancelled(line, model
     await phone.until("turn_complete", turn_id=turns[2])
     assert model.prompts == ["a", "c"]
     assert phone.replies == ["First.", "You said: c"]
+
+
+async def test_a_reply_of_many_messages_is_stored_in_linear_size(working, agent, monkeypatch):
+    written, advance = [], working.services.store.advance_turn
+
+    async def counted(lease, step):
+        written.append(len(json.encode(step)))
+        await advance(lease, step)
+
+    monkeypatch.setattr(working.services.store, "advance_turn", counted)
+    # So that each is a step of its own, as when the agent is slow.
+    monkeypatch.setattr(reply, "_BACKLOG_MESSAGES", 10**6)
+    sizes = []
+    for parts in (50, 500):
+        written.clear()
+        agent.script("A.<!--MORE-->" * parts)
+        answer = await working.call("POST", "/voice/chat/text", {"text": "Go"})
+        assert answer["text"].count("A.") == parts
+        sizes.append(sum(written))
+    assert sizes[1] < 10.5 * sizes[0]
+
+
+async def test_a_burst_of_messages_arrives_whole_and_in_order(working, agent):
+    texts = [f"Part {number}." for number in range(350)]
+    agent.script("<!--MORE-->".join(texts))
+    phone = await working.connect()
+    await phone.ask("Go")
+    assert phone.replies == texts == [message["text"] for message in await working.history()][1:]

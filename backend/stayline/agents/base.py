@@ -146,8 +146,9 @@ class Agent(ABC):
         """Take an answer to each of its questions, or raise AskingGone or AgentError."""
         raise AskingGone
 
-    async def forget(self, conversation: str) -> None:  # noqa: B027
-        """The conversation has been deleted."""
+    async def forget(self, contexts: Sequence[Context]) -> None:  # noqa: B027
+        """A conversation is being deleted, and these are all the contexts that it has had. The
+        user waits for this, so what needs the agent to be reachable belongs in `attend`."""
 
     @abstractmethod
     async def check(self) -> str:

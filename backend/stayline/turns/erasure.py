@@ -9,11 +9,12 @@ from typing import Literal
 
 from msgspec import json, structs
 
+from stayline.agents.outlet import Context
 from stayline.delivery.announcer import last_active
 from stayline.errors import Refusal
 from stayline.ids import new_id
 from stayline.protocol import OWNER, ConversationChanged, HistoryMessage, MessageDeleted
-from stayline.routing import MAIN, kind_of
+from stayline.routing import MAIN, is_private, kind_of
 from stayline.store.model import ATTACHMENT, ERASED, Erasure, Live, Post, Record, TurnState
 from stayline.turns.memory import FORGETTING, Memory, forgetting
 from stayline.turns.parts import TurnParts
@@ -35,11 +36,15 @@ async def delete_conversation(parts: TurnParts, key: str) -> None:
         for message in await parts.announcer.scheduled(key):
             await parts.announcer.unschedule(message.message_id)
         await parts.policy.override(key, None)
-        await parts.agent.forget(key)
+        memory = await Memory.load(store, key)
+        # A peer's may be the owner's or a guest's.
+        roles = (False, True) if kind_of(key) == "peer" else (not is_private(key),)
+        counts = range(memory.first_reset, memory.resets + 1)
+        await parts.agent.forget([Context(key, n, guest) for n in counts for guest in roles])
         while messages := await store.oldest_messages(key, _BATCH):
             await _erase(parts, key, messages, [])
         # The count of resets stays, so that an agent which keeps the old context is not sent to it.
-        resets = (await Memory.load(store, key)).resets + 1
+        resets = memory.resets + 1
         records = [Memory(resets=resets, first_reset=resets).record(key), _erased()]
         if await parts.announcer.active_conversation() == key:
             records.append(last_active(MAIN))

@@ -7,6 +7,7 @@ Every server reads, and the outlet drops what another has passed on.
 import asyncio
 import itertools
 import logging
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -14,6 +15,7 @@ from msgspec import json
 
 from stayline.agents.base import AgentError
 from stayline.agents.openclaw.cursor import Cursor, Kind
+from stayline.agents.openclaw.forgetting import DISOWNED
 from stayline.agents.openclaw.frames import Row
 from stayline.agents.openclaw.link import Link, Refused
 from stayline.agents.openclaw.media import files_of
@@ -61,18 +63,17 @@ class Follower:
         cursor = await self._cursor(key)
         return cursor.conversation if cursor else None
 
-    async def disown(self, conversation: str) -> list[str]:
-        """Stop following its sessions, and return their keys. The main session is not ours to
-        give up: heartbeats speak there, and the owner's other channels."""
-        keys = [
+    async def disown(self, conversation: str, keys: Iterable[str]) -> None:
+        """Stop following its sessions, and have those deleted, with these others. The main session
+        is not ours to give up: heartbeats speak there, and the owner's other channels."""
+        followed = (
             record.key
             for record in await self._store.records(_CURSOR)
             if json.decode(record.value, type=Cursor).conversation == conversation
-            and record.key != self._sessions.main_key
-        ]
-        for key in keys:
+        )
+        for key in {*followed, *keys} - {self._sessions.main_key}:
+            await self._store.put(Record(DISOWNED, key, b""))
             await self._store.take(_CURSOR, key)
-        return keys
 
     async def adopt_all(self, link: Link, outlet: Outlet) -> None:
         keys = {self._sessions.main_key: MAIN}

@@ -4,12 +4,13 @@ import asyncio
 import logging
 import re
 from collections.abc import Sequence
-from contextlib import aclosing
+from contextlib import aclosing, suppress
 
 from stayline.agents.base import Agent, AgentError, AgentRequest, Reply
 from stayline.agents.openclaw.askings import Askings, send_answers
 from stayline.agents.openclaw.connection import Connection
 from stayline.agents.openclaw.follower import Follower
+from stayline.agents.openclaw.forgetting import delete_disowned
 from stayline.agents.openclaw.frames import AgentList, Stopping
 from stayline.agents.openclaw.link import ADMIN, SCOPES, Link, LinkLost
 from stayline.agents.openclaw.run import Run, Sending
@@ -52,6 +53,7 @@ class GatewayAgent(Agent):
         if admin:
             self._connection = Connection(url, token, device_key, (*SCOPES, ADMIN))
         self._sessions = sessions
+        self._store = store
         self._follower = Follower(store, sessions, largest_file)
         self._askings = Askings(self._follower)
         self._largest_file = largest_file
@@ -76,8 +78,13 @@ class GatewayAgent(Agent):
         async with self._connection.linked() as link:
             await send_answers(link, asking, answers)
 
-    async def forget(self, conversation: str) -> None:
-        await self._follower.disown(conversation)
+    async def forget(self, contexts: Sequence[Context]) -> None:
+        # Those from before an upgrade have no cursor.
+        keys = []
+        for context in contexts:
+            with suppress(AgentError):
+                keys.append(self._sessions.key_for(context))
+        await self._follower.disown(contexts[-1].conversation, keys)
 
     async def has_said(self, session_key: str, since_ms: float | None = None) -> bool:
         """Whether what is said in this session reaches the user, and with `since_ms`, whether
@@ -102,6 +109,7 @@ class GatewayAgent(Agent):
             async with asyncio.TaskGroup() as group:
                 group.create_task(self._follower.follow(link, outlet))
                 group.create_task(self._askings.follow(link, outlet))
+                group.create_task(delete_disowned(link, self._store))
                 group.create_task(self._until_lost(link))
         except* (LinkLost, TimeoutError, StoreUnavailable):
             log.debug("Following OpenClaw has broken off, and begins again")
