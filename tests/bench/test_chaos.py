@@ -1,5 +1,6 @@
 """A short chaos run, and proof that the checker counts each kind of fault."""
 
+import asyncio
 from collections import Counter
 
 import pytest
@@ -32,31 +33,34 @@ from tests.bench.chaos.checker import (
     Witness,
     check,
 )
-from tests.bench.chaos.command import report
+from tests.bench.chaos.command import report, sized
+from tests.bench.chaos.gateway import Gateway
 from tests.bench.chaos.run import Outcome, Plan, run
 
 
 async def test_a_short_run_loses_nothing(tmp_path):
     sizes = {"clients": 8, "turns": 120, "uploads": 1, "posts": 40, "pictures": 4}
-    plan = Plan(faults=20, kills=1, answer_within=1, **sizes)
+    plan = Plan(faults=20, kills=1, agent_outages=1, agent_away=0.5, answer_within=1, **sizes)
     outcome = await run(plan, tmp_path)
     text, passed = report(plan, outcome)
     assert passed, text
     assert len(outcome.record.turns) == 120
     assert outcome.hits["cuts"] + outcome.hits["stalls"] == 20
     assert outcome.hits["kills"] == 1
+    assert outcome.hits["kills with the agent away"] == 1
     assert outcome.record.pictures
     assert "0 lost\n0 duplicated\n0 reordered\n0 agent calls made twice\n" in text
 
 
 @pytest.mark.usefixtures("redis")
-async def test_a_short_run_on_two_servers_survives_a_restart_of_redis(tmp_path):
+async def test_a_short_run_on_two_servers_survives_restarts_and_failovers_of_redis(tmp_path):
     sizes = {"clients": 6, "turns": 60, "uploads": 0, "posts": 20, "faults": 6, "kills": 0}
     # The servers' usual lease: the benchmark's short one leaves a busy machine about a second.
-    plan = Plan(store="redis", nodes=2, redis_kills=1, answer_within=1, lease_ttl=10, **sizes)
+    blows = {"redis_kills": 1, "failovers": 1, "primary_kills": 1}
+    plan = Plan(store="redis", nodes=2, answer_within=1, lease_ttl=10, **sizes, **blows)
     text, passed = report(plan, await run(plan, tmp_path))
     assert passed, text
-    assert "Redis killed: 1" in text
+    assert "Redis killed: 1; failovers: 1 planned, 1 after kill -9" in text
 
 
 async def test_a_short_run_with_openclaw_loses_nothing(tmp_path):
@@ -69,6 +73,35 @@ async def test_a_short_run_with_openclaw_loses_nothing(tmp_path):
     assert "gateway: 1 link cuts, 1 crashes" in text
     record = outcome.record
     assert len(record.late) >= 20 and record.prompts and record.pictures and record.downloads
+
+
+async def test_a_stopped_run_checks_what_it_has_and_an_overtaken_turn_ends_well(
+    tmp_path, monkeypatch
+):
+    stop, send = asyncio.Event(), Gateway._chat_send
+
+    async def overtaken(gateway, **params):
+        if params["message"].rstrip().endswith("turn 2 from c0"):
+            for name in "ab":
+                gateway.wake(params["sessionKey"], f"Late result {name}")
+            stop.set()
+        return await send(gateway, **params)
+
+    monkeypatch.setattr(Gateway, "_chat_send", overtaken)
+    plan = Plan(agent="openclaw", clients=1, owners=1, uploads=0, faults=0, kills=0)
+    outcome = await run(plan, tmp_path, stop)
+    text, passed = report(plan, outcome)
+    assert passed and "Stopped early" in text, text
+    assert 3 <= len(outcome.record.turns) < 10
+
+
+def test_a_number_of_messages_sizes_all_that_is_not_given():
+    plain = sized({"messages": 320_000})
+    assert (plain["turns"], plain["posts"], plain["faults"]) == (100_000, 20_000, 3200)
+    assert not plain.keys() & {"failovers", "link_cuts"}
+    given = {"agent": "openclaw", "store": "redis", "posts": 680_000, "kills": 0}
+    full = sized({"messages": 1_000_000} | given)
+    assert (full["turns"], full["kills"], full["failovers"]) == (100_000, 0, 10)
 
 
 def message(message_id, role, text, turn_id=None, **fields):
@@ -206,6 +239,14 @@ CASES = {
     "interrupted just before the call": (
         recorded([INTERRUPTED, *TWO, P1, P2], ["two"], met_outage=True),
         set(),
+    ),
+    "answered when a kill came with the agent away": (
+        recorded(CUT_SHORT, met_idle_kill=True),
+        set(),
+    ),
+    "held, and interrupted by a kill": (
+        recorded([INTERRUPTED, *TWO, P1, P2], ["two"], held=True, met_idle_kill=True),
+        {LOST},
     ),
     "interrupted with no kill": (recorded(CUT_SHORT), {LOST}),
     "failed": (recorded([replace(ONE[0], status="failed"), *SOUND[1:]]), {LOST}),

@@ -5,15 +5,18 @@ import base64
 import hashlib
 import itertools
 import random
+import socket
 import zlib
 from contextlib import suppress
 from itertools import pairwise
 
 from aiohttp import web
+from msgspec import json
 
 from stayline.agents.openclaw.sessions import without_briefing
 from tests.support.gateway_model import run_command, use_tool
 from tests.support.model_server import delta
+from tests.support.ports import free_port
 
 # How a late result begins, and how a text ends that comes with more than words.
 LATE = "Late result"
@@ -25,6 +28,7 @@ CHOICES = ("Left", "Right")
 
 _TAKEN_UP = "Continue from a previous active turn."
 _LONGEST_PAUSE = 0.03
+_BACKLOG = 1024
 
 
 def reply_to(prompt):
@@ -77,21 +81,51 @@ class CountingAgent:
         app.router.add_get("/v1/models", self._models)
         self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
         await self._runner.setup()
-        await web.TCPSite(self._runner, "127.0.0.1", 0).start()
-        self.url = f"http://127.0.0.1:{self._runner.addresses[0][1]}/v1"
+        self._port = free_port()
+        self.url = f"http://127.0.0.1:{self._port}/v1"
+        await self.start()
         return self
 
     async def __aexit__(self, *_):
+        await self.stop()
         await self._runner.cleanup()
+
+    async def start(self):
+        self._socket = socket.create_server(("127.0.0.1", self._port), backlog=_BACKLOG)
+        self._socket.setblocking(False)
+        self._listener = await asyncio.get_running_loop().create_server(
+            self._runner.server, sock=self._socket.dup(), backlog=_BACKLOG
+        )
+
+    async def stop(self):
+        """Refuse new connections. Each open one is still answered, once."""
+        if not (listener := self._listener):
+            return
+        self._listener, waiting = None, []
+        # Those that the system has accepted would be reset, and so may seem to have arrived.
+        with self._socket, suppress(BlockingIOError):
+            listener.close()
+            while True:
+                waiting.append(self._socket.accept()[0])
+        for each in waiting:
+            await asyncio.get_running_loop().connect_accepted_socket(self._runner.server, each)
+
+    async def crash(self):
+        await self.stop()
+        for connection in self._runner.server.connections:
+            if connection.transport:
+                connection.transport.abort()
 
     async def _models(self, _request):
         return web.json_response({"data": [{"id": "stand-in"}]})
 
     async def _chat(self, request):
         response = web.StreamResponse(headers={"Content-Type": "text/event-stream"})
+        if not self._listener:
+            response.force_close()
         self.running += 1
         with suppress(ConnectionError):
-            messages = (await request.json())["messages"]
+            messages = json.decode(await request.read())["messages"]
             prompt, pictures = _read(next(m for m in reversed(messages) if m["role"] == "user"))
             if prompt == _TAKEN_UP:
                 prompt = f"{LATE} {next(self._numbers)} after a crash"

@@ -23,16 +23,20 @@ MISDELIVERED = "misdelivered"
 FAULTS = (LOST, DUPLICATED, REORDERED, CALLED_TWICE, MISDELIVERED)
 
 
-@dataclass
+@dataclass(slots=True)
 class Sent:
     sender: str
     conversation: str
     client_msg_id: str
     text: str
     spoken: bool = False
-    # Whether what holds the run was down at some time between sending and `turn_complete`: a
-    # server, or with OpenClaw the gateway alone.
+    # Whether what holds the run failed between sending and `turn_complete`: the agent, or without
+    # OpenClaw a server too. What failed before it was last seen waiting does not count.
     met_outage: bool = False
+    # A server was killed while the agent took no connections.
+    met_idle_kill: bool = False
+    # A client was told that it waits for the agent.
+    held: bool = False
     # The prompt that it is the answer to.
     answers: str | None = None
 
@@ -120,17 +124,18 @@ def check(record):
             [m.message_id for m in messages],
             orders=[],
         ),
-        *_check_turns(record, inputs, asides),
+        *_check_turns(record, inputs, asides, calls),
         *_check_calls(record, inputs, asides),
         *_check_answers(record),
         *_check_files(record, messages),
     ]
+    turns = _grouped(record.turns, lambda turn: turn.conversation)
     for conversation, page in record.history.items():
-        findings += _check_history(record, conversation, page, asides)
+        findings += _check_history(record, conversation, page, turns[conversation], asides)
         findings += _check_prompts(record, conversation, page)
     for witness in record.witnesses:
         findings += _check_wire(witness, inputs)
-        findings += _check_taken(witness, record, asides)
+        findings += _check_taken(witness, record.history, turns, asides)
     return findings
 
 
@@ -186,7 +191,7 @@ def _words(text):
     return re.findall(r"\w+", text.lower())
 
 
-def _check_turns(record, inputs, asides):
+def _check_turns(record, inputs, asides, calls):
     for turn in record.turns:
         if (stored := inputs.get(turn.client_msg_id)) is None:
             continue  # Counted with its conversation's history.
@@ -195,7 +200,8 @@ def _check_turns(record, inputs, asides):
         too_late = turn.client_msg_id in asides and record.prompts[turn.answers].dropped
         if too_late and stored.status == "failed":
             continue  # Its sender was told that the agent no longer waits.
-        if stored.status != "done" and not (stored.status == "interrupted" and turn.met_outage):
+        may_have_arrived = turn.met_outage or (turn.met_idle_kill and stored.text in calls)
+        if stored.status != "done" and not (stored.status == "interrupted" and may_have_arrived):
             yield LOST, f"{turn.client_msg_id} ended {stored.status}: {stored.error}"
 
 
@@ -278,14 +284,13 @@ def _check_files(record, messages):
     yield from ((MISDELIVERED, f"an outsider downloaded {leak}") for leak in record.leaks)
 
 
-def _check_history(record, conversation, page, asides):
+def _check_history(record, conversation, page, turns, asides):
     where = f"history of {conversation}"
     for message in page:
         if message.conversation != conversation:
             yield MISDELIVERED, f"{where}: {message.message_id} of {message.conversation}"
 
     inputs = [message for message in page if message.role == "user"]
-    turns = [turn for turn in record.turns if turn.conversation == conversation]
     senders = {turn.client_msg_id: turn.sender for turn in turns}
     sent = _grouped(turns, lambda turn: turn.sender)
     stored = _grouped((message.client_msg_id for message in inputs), senders.get)
@@ -384,8 +389,7 @@ def _check_settled(where, page, events):
     yield from _compare(f"{where}, settled", due, ends, orders=[])
 
 
-def _check_taken(witness, record, asides):
-    history, turns = record.history, _grouped(record.turns, lambda turn: turn.conversation)
+def _check_taken(witness, history, turns, asides):
     events = [item for item in witness.taken if isinstance(item, Event)]
     for item in witness.taken:
         if not isinstance(item, Event):

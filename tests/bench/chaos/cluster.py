@@ -4,8 +4,11 @@ import asyncio
 import random
 import signal
 from contextlib import AsyncExitStack
+from itertools import takewhile
 
+from tests.bench.chaos.faults import cuts_ignored
 from tests.support.process import ServerProcess
+from tests.support.redis_failover import RedisFailover
 from tests.support.redis_server import RedisServer
 
 # Time for another server to find that the lease has run out.
@@ -13,21 +16,35 @@ _PAST_LEASE_SECONDS = 2
 _REDIS_DOWN_SECONDS = 1
 
 
+class _Pair(RedisFailover):
+    async def _serve(self, from_client, client):
+        with cuts_ignored():
+            await super()._serve(from_client, client)
+
+
 class Cluster:
     def __init__(self, plan, folder, *flags):
         self._plan = plan
+        self._folder = folder
+        self._flags = flags
         self._chance = random.Random(f"servers {plan.seed}")
-        self._redis = None
-        if plan.store == "redis":
-            self._redis = RedisServer(folder)
-            flags += ("--store", self._redis.url, "--lease-ttl", plan.lease_ttl)
-        self._nodes = [ServerProcess(folder / f"server{n}", *flags) for n in range(plan.nodes)]
-        self.owner_token = self._nodes[0].token
+        self._has_replica = bool(plan.failovers or plan.primary_kills)
+        self.redis = None
 
     async def __aenter__(self):
+        plan, folder, flags = self._plan, self._folder, self._flags
         async with AsyncExitStack() as stack:
-            if self._redis:
-                stack.enter_context(self._redis)
+            if self._has_replica:
+                self.redis = await stack.enter_async_context(_Pair(folder))
+            elif plan.store == "redis":
+                self.redis = stack.enter_context(RedisServer(folder))
+            if self.redis:
+                flags += ("--store", self.redis.url, "--lease-ttl", plan.lease_ttl)
+            if plan.primary_kills:
+                # Without it, what had not reached the replica may be lost.
+                flags += ("--store-replicas", 1)
+            self._nodes = [ServerProcess(folder / f"server{n}", *flags) for n in range(plan.nodes)]
+            self.owner_token = self._nodes[0].token
             for node in self._nodes:
                 await stack.enter_async_context(node)
             self._stack = stack.pop_all()
@@ -39,6 +56,19 @@ class Cluster:
     @property
     def log(self):
         return "".join(node.log for node in self._nodes)
+
+    @property
+    def processes(self):
+        return {
+            "servers": [node.process for node in self._nodes],
+            "Redis": [server.process for server in self._redis_servers()],
+        }
+
+    def _redis_servers(self):
+        """The primary comes first."""
+        if self._has_replica:
+            return [self.redis.primary, self.redis.replica]
+        return [self.redis] if self.redis else []
 
     def pick_port(self):
         """Where a new connection lands: on any server, even one that is down or paused."""
@@ -60,9 +90,15 @@ class Cluster:
             process.send_signal(signal.SIGCONT)
 
     async def crash_redis(self):
-        self._redis.kill()
+        """The primary comes back from its own disk, and nothing takes its place meanwhile."""
+        primary = self._redis_servers()[0]
+        primary.kill()
         await asyncio.sleep(_REDIS_DOWN_SECONDS)
-        await asyncio.to_thread(self._redis.start)
+        # It may have begun as a replica.
+        primary.options = tuple(takewhile(lambda word: word != "--replicaof", primary.options))
+        await asyncio.to_thread(primary.start)
+        if self._has_replica:
+            await self.redis.in_step()
 
     async def add_guest(self, identity):
         """Return the guest's token."""

@@ -2,6 +2,9 @@
 
 import asyncio
 from collections import Counter, defaultdict
+from contextlib import contextmanager
+from functools import partial
+from itertools import cycle, islice, product
 
 from tests.support.proxy import Proxy
 
@@ -15,6 +18,9 @@ _AT_POSTS = 0.1
 # Traffic stops while something is down, so these late results are said on top of the plan's.
 _LATE_IN_A_BLOW = 3
 _INTO_A_BLOW_SECONDS = 0.1
+_BRIEF_ABSENCE_SECONDS = 0.5
+# Until then, a server may write to a connection that it has not yet seen break.
+_NOTICED_SECONDS = 0.25
 
 
 async def _soon(find):
@@ -26,7 +32,23 @@ async def _soon(find):
     return find()
 
 
-class Route(Proxy):
+@contextmanager
+def cuts_ignored():
+    """Where asyncio drops a write to a connection that has been cut, uvloop raises."""
+    try:
+        yield
+    except RuntimeError as error:
+        if "the handler is closed" not in str(error):
+            raise
+
+
+class Relay(Proxy):
+    async def _relay(self, from_client, client):
+        with cuts_ignored():
+            await super()._relay(from_client, client)
+
+
+class Route(Relay):
     """One client's way to the cluster."""
 
     def __init__(self, cluster, is_working=lambda: True):
@@ -49,11 +71,15 @@ class Saboteur:
     def __init__(self, plan, chance, cluster, agent, gateway):
         self.routes = []
         self.hits = Counter()
-        # Odd while a server is down or paused. A run on a gateway outlives that, so there it is
-        # odd while the gateway is down.
+        # Odd while the agent crashes, and while a server is down or paused. A run on a gateway
+        # outlives the latter.
         self.outages = 0
+        # Odd while a server is down and the agent away, which excuses only what had reached it.
+        self.idle_kills = 0
+        self.agent_away = False
         # Odd while anything but a client's connection is broken.
         self.blows = 0
+        self._plan = plan
         self._gateway = gateway
         self._chance = chance
         self._cluster = cluster
@@ -64,7 +90,10 @@ class Saboteur:
         self._late_at = Counter(chance.randrange(plan.turns) for _ in range(plan.late))
         blows = [self._kill] * plan.kills + [self._pause] * plan.pauses
         blows += [self._kill_redis] * plan.redis_kills
+        blows += [self._fail_over] * plan.failovers + [self._kill_primary] * plan.primary_kills
         blows += [self._cut_gateway] * plan.link_cuts + [self._crash_gateway] * plan.gateway_crashes
+        absences = islice(cycle(product((False, True), (True, False))), plan.agent_outages)
+        blows += [partial(self._take_agent_away, *kind) for kind in absences]
         chance.shuffle(blows)
         # One in each equal stretch of the run, away from the stretch's ends.
         self._blows_at = defaultdict(list)
@@ -130,18 +159,53 @@ class Saboteur:
         await self._outage(self._cluster.pause, excuses=not self._gateway)
 
     async def _kill_redis(self):
-        """Not an outage: turns must survive it."""
+        """Not an outage, and nor is a failover: turns must survive both."""
         self.hits["redis kills"] += 1
         await self._cluster.crash_redis()
+
+    async def _fail_over(self):
+        self.hits["failovers"] += 1
+        await self._cluster.redis.fail_over()
+
+    async def _kill_primary(self):
+        self.hits["primary kills"] += 1
+        await self._cluster.redis.kill_primary()
 
     async def _cut_gateway(self):
         """Nor is this."""
         self.hits["link cuts"] += 1
-        await self._gateway.cut()
+        await self._absence(False, partial(asyncio.sleep, _BRIEF_ABSENCE_SECONDS))
 
     async def _crash_gateway(self):
         self.hits["gateway crashes"] += 1
-        await self._outage(self._gateway.crash, excuses=True)
+        await self._absence(True, partial(asyncio.sleep, _BRIEF_ABSENCE_SECONDS))
+
+    async def _take_agent_away(self, crashes, with_kill):
+        async def meanwhile():
+            await asyncio.sleep(self._plan.agent_away / 2)
+            if with_kill:
+                self.idle_kills += not self._gateway
+                await self._cluster.crash()
+                self.idle_kills += not self._gateway
+            await asyncio.sleep(self._plan.agent_away / 2)
+
+        self.hits["agent outages"] += 1
+        self.hits["agent crashes"] += crashes
+        self.hits["kills with the agent away"] += with_kill
+        await self._absence(crashes, meanwhile)
+
+    async def _absence(self, crashes, meanwhile):
+        agent = self._gateway or self._agent
+
+        async def crash():
+            await agent.crash()
+            await asyncio.sleep(_NOTICED_SECONDS)
+
+        self.agent_away = True
+        await (self._outage(crash, excuses=True) if crashes else agent.stop())
+        await meanwhile()
+        self.agent_away = False
+        await agent.start()
 
     async def _outage(self, cause, excuses):
         self.outages += excuses

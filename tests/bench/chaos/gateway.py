@@ -2,38 +2,46 @@
 
 import asyncio
 import itertools
-from contextlib import asynccontextmanager
 
-from stayline.agents.openclaw.link import SCOPES
+from msgspec import json
+
 from tests.bench.chaos.agent import LATE, WITH_FILE
 from tests.bench.chaos.checker import Asked, Late
+from tests.bench.chaos.faults import Relay
 from tests.support.gateway_server import GATEWAY_TOKEN, GatewayServer
 from tests.support.gateway_tools import without_media
-from tests.support.proxy import Proxy
+from tests.support.ports import free_port
 
-_DOWN_SECONDS = 0.5
 _POLL_SECONDS = 0.02
 _FILE_EVERY = 10
 
 
-class _Link(Proxy):
-    """While it is down a new connection waits, as when packets are dropped. One that is refused
-    would fail its turn at once, with nothing sent."""
+class _Link(Relay):
+    """It keeps its port, and while it is offline connections are refused."""
 
-    def __init__(self, port):
-        super().__init__(port)
-        self.up = asyncio.Event()
-        self.up.set()
+    async def __aenter__(self):
+        self._port = free_port()
+        self.url = f"http://127.0.0.1:{self._port}"
+        await self.listen()
+        return self
 
-    async def _relay(self, from_client, client):
-        await self.up.wait()
-        await super()._relay(from_client, client)
+    async def listen(self):
+        self.go_online()
+        self._server = await asyncio.start_server(self._serve, "127.0.0.1", self._port)
 
-    def sockets(self):
-        return sum(link.is_socket and not link.client.is_closing() for link in self._links)
+    def close(self):
+        self._server.close()
+        self.go_offline()
 
 
 class Gateway(GatewayServer):
+    # The model reads only the last words of the user.
+    context_rows = 8
+
+    @staticmethod
+    def dumps(frame):
+        return json.encode(frame).decode()
+
     def __init__(self, agent):
         super().__init__(agent)
         self.late = []
@@ -71,28 +79,18 @@ class Gateway(GatewayServer):
             await self._cron(key, f"{LATE} {text}")
         return [_conversation(key) for key in self._in_use]
 
-    async def cut(self):
-        async with self._link_down():
-            await asyncio.sleep(_DOWN_SECONDS)
+    async def stop(self):
+        """Out of reach, while its runs go on."""
+        self.link.close()
 
     async def crash(self):
-        async with self._link_down():
-            self._crashed = True
-            await self.restart()
-            self._crashed = False
-            await asyncio.sleep(_DOWN_SECONDS)
+        self.link.close()
+        self._crashed = True
+        await self.restart()
+        self._crashed = False
 
-    @asynccontextmanager
-    async def _link_down(self):
-        self.link.up.clear()
-        # A cut in the handshake is a refusal too. A paused server may never finish its own.
-        for _ in range(int(_DOWN_SECONDS / _POLL_SECONDS)):
-            await asyncio.sleep(_POLL_SECONDS)
-            if self.link.sockets() <= len(self._sockets):
-                break
-        self.link.cut()
-        yield
-        self.link.up.set()
+    async def start(self):
+        await self.link.listen()
 
     async def _serve(self, request):
         try:
@@ -114,23 +112,6 @@ class Gateway(GatewayServer):
         if role == "assistant" and text.startswith(LATE):
             self.late.append(Late(_conversation(key), without_media(text)))
         return await super().append(key, text, run_id, role, **fields)
-
-    async def _run(self, sent, session, message):
-        # A late run may get in first. The stand-in would then list this one nowhere.
-        if sent.id not in session.queued:
-            session.queued.append(sent.id)
-        await super()._run(sent, session, message)
-
-    async def _answer(self, sent, run, session, hidden=None):
-        # The stand-in leaves the pictures of a message that had to wait under that message's id.
-        if pictures := self._pictures.pop(sent.id, None):
-            self._pictures[run.id] = pictures
-        await super()._answer(sent, run, session, hidden)
-
-    async def _use_tool(self, run, name, arguments):
-        # The stand-in gives none to the run of a message that had to wait.
-        run.scopes = SCOPES
-        return await super()._use_tool(run, name, arguments)
 
     async def _ask(self, kind, **fields):
         text = _subject(fields)

@@ -1,7 +1,9 @@
 """Drives clients and posters through the faults, and records everything for the checker."""
 
 import asyncio
+import itertools
 import random
+import sys
 import time
 from collections import Counter, defaultdict
 from contextlib import AsyncExitStack, contextmanager, suppress
@@ -9,7 +11,18 @@ from dataclasses import dataclass, field
 
 from stayline.client import Api, Client, Timings
 from stayline.errors import Refusal
-from stayline.protocol import Ack, AudioStart, Error, Event, Ping, Pong, TurnComplete
+from stayline.protocol import (
+    Accepted,
+    Ack,
+    AudioStart,
+    Error,
+    Event,
+    Ping,
+    Pong,
+    ProcessingStatus,
+    SessionRestored,
+    TurnComplete,
+)
 from tests.bench.chaos.agent import (
     CHOICES,
     WITH_APPROVAL,
@@ -24,6 +37,7 @@ from tests.bench.chaos.checker import Post, Record, Sent, Witness
 from tests.bench.chaos.cluster import Cluster
 from tests.bench.chaos.faults import Route, Saboteur
 from tests.bench.chaos.gateway import Gateway
+from tests.bench.chaos.meter import Meter
 from tests.support.audio import pcm16, say
 
 # Phrases that Whisper hears exactly, so that audio lost or repeated at a cut shows in the words.
@@ -33,7 +47,8 @@ PHRASES = [
     for end in ("the window", "the kitchen door", "the garden gate", "the small box", "the office")
 ]
 _OPEN_TURNS = 3
-_POSTERS = 4
+# Turns wait for posts that are further behind than this, so that both meet every fault.
+_POSTS_BEHIND = 1000
 _UPLOAD_CHUNK = 3200
 _UPLOAD_PAUSE = 0.02
 _POLL_SECONDS = 0.05
@@ -42,6 +57,7 @@ _LAST_LATE = "at the end"
 _APPROVAL_EVERY = 4
 # Longer than a server is paused.
 _SETTLED_WITHIN_LEASES = 4
+_PROGRESS_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -52,13 +68,20 @@ class Plan:
     clients: int = 50
     owners: int = 2
     turns: int = 10_000
+    # Turns go on past their number until the history has this many messages.
+    messages: int = 0
     uploads: int = 20
     posts: int = 2000
+    posters: int = 4
     pictures: int = 0
     faults: int = 1000
     kills: int = 20
     pauses: int = 0
     redis_kills: int = 0
+    failovers: int = 0
+    primary_kills: int = 0
+    agent_outages: int = 0
+    agent_away: float = 3
     # These five need OpenClaw.
     late: int = 0
     prompts: int = 0
@@ -78,6 +101,18 @@ class Outcome:
     seconds: float
     stuck: bool
     server_log: str
+    meter: Meter = field(default_factory=Meter)
+    stopped: bool = False
+
+
+@dataclass
+class _Open:
+    """A turn that has not ended, and the saboteur's counts from which a fault may excuse it."""
+
+    turn: Sent
+    on_end: object
+    outages: int
+    idle_kills: int
 
 
 @dataclass
@@ -114,11 +149,25 @@ def _since(count, now):
     return count % 2 == 1 or now > count
 
 
-async def run(plan, data_dir):
+def _slim(message):
+    """Keep what the checker reads, and each string once: a large run holds millions of these."""
+    for name in ("message_id", "conversation", "turn_id", "client_msg_id", "text"):
+        if value := getattr(message, name, None):
+            setattr(message, name, sys.intern(value))
+    for name in ("segments", "audio_url", "timings", "identity"):
+        if hasattr(message, name):
+            setattr(message, name, None)
+    return message
+
+
+async def run(plan, data_dir, stop=None):
+    """Once `stop` is set, nothing new is sent, and what is under way runs to its end."""
     async with AsyncExitStack() as stack:
         agent = await stack.enter_async_context(CountingAgent(data_dir))
         # Owners get every event, so a stall could overflow the usual queue and excuse a loss.
         flags = ("--max-queue-events", 10**6, "--log-level", "warning")
+        # A large run is many days' worth of a guest's quota.
+        flags += ("--max-guest-bytes", 2**40)
         gateway = None
         if plan.agent == "openclaw":
             gateway = await stack.enter_async_context(Gateway(agent))
@@ -129,12 +178,15 @@ async def run(plan, data_dir):
             *(gateway.flags if gateway else ("--agent-url", agent.url)),
         )
         cluster = await stack.enter_async_context(Cluster(plan, data_dir, *flags))
-        return await _Run(plan, stack, cluster, agent, gateway).play()
+        return await _Run(plan, stack, cluster, agent, gateway, stop or asyncio.Event()).play()
 
 
 class _Run:
-    def __init__(self, plan, stack, cluster, agent, gateway):
+    def __init__(self, plan, stack, cluster, agent, gateway, stop):
         self._plan = plan
+        self._stop = stop
+        self._meter = Meter(cluster)
+        self._messages = 0
         self._stack = stack
         self._cluster = cluster
         self._chance = random.Random(plan.seed)
@@ -170,28 +222,52 @@ class _Run:
         self._last_late = defaultdict(asyncio.Event)
         self._phrases = dict(zip(spoken, PHRASES, strict=False))
         self._speech = {phrase: pcm16(say(f"{phrase}.")) for phrase in self._phrases.values()}
-        self._open = {}
-        self._posting = [False] * _POSTERS
+        # By sender and then `client_msg_id`, oldest first.
+        self._open = defaultdict(dict)
+        # The sender and `client_msg_id` of each, by turn id.
+        self._names = {}
+        self._posting = [False] * plan.posters
         self._progress_at = time.monotonic()
 
     async def play(self):
         phones = self._phones = [await self._phone(number) for number in range(self._plan.clients)]
         started = self._progress_at = time.monotonic()
         traffic = asyncio.create_task(self._traffic(phones))
+        meter, tell_at = self._meter, started + _PROGRESS_SECONDS
+        meter.mark()
         try:
             while not traffic.done() and time.monotonic() - self._progress_at < self._plan.patience:
                 await asyncio.wait([traffic], timeout=1)
+                meter.sample()
+                if time.monotonic() > tell_at:
+                    tell_at += _PROGRESS_SECONDS
+                    self._tell(time.monotonic() - started)
             if not (stuck := not traffic.done()):
                 traffic.result()
         finally:
             traffic.cancel()
             await asyncio.wait([traffic])
         seconds = time.monotonic() - started
+        meter.mark()
         url = f"http://127.0.0.1:{self._cluster.pick_port()}"
         async with Api(url, self._cluster.owner_token) as api:
-            self._record.history = {key: await api.history(key) for key in self._conversations}
+            for key in self._conversations:
+                self._record.history[key] = [*map(_slim, await api.history(key))]
+                meter.sample()
         await self._download(url)
-        return Outcome(self._record, self._saboteur.hits, seconds, stuck, self._cluster.log)
+        meter.sample()
+        meter.reading_seconds = time.monotonic() - started - seconds
+        hits, log = self._saboteur.hits, self._cluster.log
+        return Outcome(self._record, hits, seconds, stuck, log, meter, self._stop.is_set())
+
+    def _tell(self, seconds):
+        turns, blows = len(self._record.turns), self._saboteur.blows // 2
+        print(
+            f"{seconds:.0f} s: {turns} of {self._plan.turns} turns, {self._messages} messages, "
+            f"{blows} outages; peak MiB: {self._meter.peaks()}",
+            file=sys.stderr,
+            flush=True,
+        )
 
     async def _download(self, url):
         """Every attachment, as a client of its conversation and as a guest from outside it."""
@@ -221,12 +297,25 @@ class _Run:
         def trace(frame):
             if isinstance(frame, AudioStart) and frame.offset:
                 self._saboteur.hits["uploads resumed"] += 1
-            if not isinstance(frame, Ack | Ping | Pong):
-                witness.wire.append(frame)
+            if isinstance(frame, ProcessingStatus):
+                if frame.held:
+                    self._note_held(frame.turn_id)
+            elif not isinstance(frame, Ack | Ping | Pong):
+                if isinstance(frame, Accepted):
+                    self._names[frame.turn_id] = name, frame.client_msg_id
+                witness.wire.append(_slim(frame) if isinstance(frame, Event) else frame)
+            if isinstance(frame, SessionRestored):
+                # Each is traced by itself, and the client is done with them by then.
+                asyncio.get_running_loop().call_soon(frame.pending_messages.clear)
 
         route = await self._route(lambda: client.connected)
         client = Client(
-            route.url, token, conversation=home, live=False, timings=self._timings, trace=trace
+            route.url,
+            token,
+            conversation=home,
+            live=[ProcessingStatus],
+            timings=self._timings,
+            trace=trace,
         )
         phone = _Phone(await self._stack.enter_async_context(client), route, witness)
         for_http = await self._route(lambda: phone.requests)
@@ -235,16 +324,37 @@ class _Run:
             phone.apis.append(await self._stack.enter_async_context(api))
         return phone
 
+    def _note_held(self, turn_id):
+        """No fault so far excuses this turn, or those that its sender has behind it."""
+        sender, name = self._names.get(turn_id, (None, None))
+        if name in (own := self._open[sender]):
+            own[name].turn.held = True
+            if self._saboteur.agent_away:
+                outages = self._saboteur.outages
+                for behind in itertools.dropwhile(lambda other: other != name, own):
+                    # An answer to a prompt goes out of line.
+                    if not own[behind].turn.answers:
+                        own[behind].outages = outages + outages % 2
+
+    def _numbers(self):
+        plan = self._plan
+        for number in itertools.count():
+            if self._stop.is_set() or (number >= plan.turns and self._messages >= plan.messages):
+                return
+            if 0 < number < plan.turns and number % -(-plan.turns // 4) == 0:
+                self._meter.mark()
+            yield number
+
     async def _traffic(self, phones):
         # Shared, so that every client is busy until the end.
-        numbers = iter(range(self._plan.turns))
+        numbers = self._numbers()
         async with asyncio.TaskGroup() as listeners:
             for phone in phones:
                 listeners.create_task(self._listen(phone.client, phone.witness))
             async with asyncio.TaskGroup() as senders:
                 for phone in phones:
                     senders.create_task(self._talk(phone, numbers))
-                posters = [await self._poster(number) for number in range(_POSTERS)]
+                posters = [await self._poster(number) for number in range(self._plan.posters)]
                 for number, api in enumerate(posters):
                     senders.create_task(self._post_in_step(number, api))
             # Whatever is still on its way, or comes twice, is ahead of these.
@@ -255,14 +365,19 @@ class _Run:
 
     async def _listen(self, client, witness):
         unfinished = set(witness.conversations)
+        counts = witness is self._record.witnesses[self._homes.index(client.conversation)]
         async for item in client:
-            if isinstance(item, Error) and item.retry:
+            if isinstance(item, ProcessingStatus) or (isinstance(item, Error) and item.retry):
                 continue
             witness.taken.append(item)
             self._progress_at = time.monotonic()
+            if counts and isinstance(item, Event) and item.conversation == client.conversation:
+                is_stored = not (isinstance(item, TurnComplete) or getattr(item, "settles", None))
+                self._messages += is_stored
             if isinstance(item, TurnComplete):
-                if ended := self._open.pop((witness.name, item.client_msg_id), None):
-                    ended()
+                if ended := self._open[witness.name].pop(item.client_msg_id, None):
+                    self._names.pop(item.turn_id, None)
+                    self._end(ended)
             elif isinstance(item, Event) and item.text.startswith(_LAST_POST):
                 unfinished.discard(item.conversation)
                 if not unfinished:
@@ -280,6 +395,8 @@ class _Run:
     async def _talk(self, phone, numbers):
         room, home = asyncio.Semaphore(_OPEN_TURNS), phone.client.conversation
         while await room.acquire() and (number := next(numbers, None)) is not None:
+            while self._are_posts_behind():
+                await asyncio.sleep(_POLL_SECONDS)
             phrase = self._phrases.get(number)
             text = phrase or f"turn {number} from {phone.witness.name}{self._extra(number, home)}"
             turn = Sent(phone.witness.name, home, f"t{number}", text, bool(phrase))
@@ -297,6 +414,11 @@ class _Run:
         for _ in range(_OPEN_TURNS - 1):
             await room.acquire()
 
+    def _are_posts_behind(self):
+        plan, record = self._plan, self._record
+        due = min(len(record.turns) / plan.turns, 1) * plan.posts
+        return len(record.posts) < due - _POSTS_BEHIND and not self._stop.is_set()
+
     def _extra(self, number, home):
         """An approval waits for the owner's next plain turn."""
         if (extra := self._extras.get(number, "")) == WITH_APPROVAL:
@@ -305,15 +427,15 @@ class _Run:
             self._approvals_due, extra = self._approvals_due - 1, WITH_APPROVAL
         return extra
 
+    def _end(self, ended):
+        ended.turn.met_outage = _since(ended.outages, self._saboteur.outages)
+        ended.turn.met_idle_kill = _since(ended.idle_kills, self._saboteur.idle_kills)
+        ended.on_end()
+
     def _send(self, phone, turn, on_end, uploads=()):
-        outages, name = self._saboteur.outages, turn.client_msg_id
-
-        def ended():
-            turn.met_outage = _since(outages, self._saboteur.outages)
-            on_end()
-
+        saboteur, name = self._saboteur, turn.client_msg_id
         self._record.turns.append(turn)
-        self._open[turn.sender, name] = ended
+        self._open[turn.sender][name] = _Open(turn, on_end, saboteur.outages, saboteur.idle_kills)
         if turn.spoken:
             audio = self._speak(turn.text, phone.route, phone.confirmations[-1:])
             confirmation = phone.client.send_audio(audio, client_msg_id=name)
@@ -321,7 +443,8 @@ class _Run:
             confirmation = phone.client.send_text(
                 turn.text, client_msg_id=name, attachments=uploads
             )
-        phone.confirmations.append(confirmation)
+        unconfirmed = (each for each in phone.confirmations if not each.done() or each.exception())
+        phone.confirmations[:] = [*unconfirmed, confirmation]
 
     async def _be_asked(self, phone, turn, on_end):
         """Send a turn that makes the agent ask, and return once that is settled."""
@@ -398,9 +521,13 @@ class _Run:
         plan = self._plan
         for number in range(plan.posts):
             place = number % len(self._conversations)
-            if place % _POSTERS == poster:
+            if place % plan.posters == poster:
                 while len(self._record.turns) < number * plan.turns / plan.posts:
+                    if self._stop.is_set():
+                        return
                     await asyncio.sleep(_POLL_SECONDS)
+                if self._stop.is_set():
+                    return
                 self._posting[poster] = True
                 await self._post(api, self._conversations[place], f"post {number}")
                 self._posting[poster] = False
