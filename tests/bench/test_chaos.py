@@ -341,5 +341,6 @@ def test_the_checker_counts(case):
     assert report(Plan(), outcome)[1] == (not kinds)
 
 
-def test_a_stuck_run_fails():
+def test_a_run_that_is_stuck_or_breaks_off_fails():
+    assert not report(Plan(), Outcome(recorded(), Counter(), 0, False, "", failure="x"))[1]
     assert not report(Plan(), Outcome(recorded(), Counter(), 0, True, ""))[1]

@@ -235,8 +235,10 @@ def report(plan, outcome):
         lines += [f"{kind}: {detail}" for found, detail in findings if found == kind][:_EXAMPLES]
     if outcome.stopped:
         lines.append("Stopped early by SIGINT: the counts are of what had been sent.")
+    if outcome.failure:
+        lines += ["The run broke off, and its open turns count as lost:", outcome.failure]
     if outcome.stuck:
         lines.append(f"Stuck: no client got an event for {plan.patience:g} s.")
     if (start := outcome.server_log.find(" ERROR ")) >= 0:
         lines += ["The server logged an error:", outcome.server_log[start : start + 3000]]
-    return "\n".join(lines), not (outcome.stuck or any(counts[kind] for kind in FAULTS))
+    return "\n".join(lines), not (outcome.stuck or outcome.failure or findings)

@@ -85,6 +85,7 @@ class Saboteur:
         self._cluster = cluster
         self._agent = agent
         self._turns = 0
+        self._blow = None
         self._crashing = asyncio.Lock()
         self._faults_at = Counter(chance.randrange(plan.turns) for _ in range(plan.faults))
         self._late_at = Counter(chance.randrange(plan.turns) for _ in range(plan.late))
@@ -113,8 +114,14 @@ class Saboteur:
             async with self._crashing:
                 await _soon(lambda: self._agent.running)
                 self.blows += 1
-                await asyncio.gather(blow(), self._say_late_meanwhile())
+                self._blow = asyncio.create_task(blow())
+                await asyncio.gather(asyncio.shield(self._blow), self._say_late_meanwhile())
                 self.blows += 1
+
+    async def finish(self):
+        """A run that breaks off is still read back, so what is down must come up again."""
+        if self._blow:
+            await asyncio.wait([self._blow])
 
     async def _say_late_meanwhile(self):
         for _ in range(_LATE_IN_A_BLOW if self._gateway else 0):

@@ -5,6 +5,7 @@ import itertools
 import random
 import sys
 import time
+import traceback
 from collections import Counter, defaultdict
 from contextlib import AsyncExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
@@ -103,6 +104,8 @@ class Outcome:
     server_log: str
     meter: Meter = field(default_factory=Meter)
     stopped: bool = False
+    # The traceback of what ended the traffic early.
+    failure: str = ""
 
 
 @dataclass
@@ -242,11 +245,14 @@ class _Run:
                 if time.monotonic() > tell_at:
                     tell_at += _PROGRESS_SECONDS
                     self._tell(time.monotonic() - started)
-            if not (stuck := not traffic.done()):
-                traffic.result()
+            stuck = not traffic.done()
+            error = None if stuck else traffic.exception()
         finally:
             traffic.cancel()
             await asyncio.wait([traffic])
+        failure = "".join(traceback.format_exception(error)) if error else ""
+        print(failure, end="", file=sys.stderr)
+        await self._saboteur.finish()
         seconds = time.monotonic() - started
         meter.mark()
         url = f"http://127.0.0.1:{self._cluster.pick_port()}"
@@ -258,7 +264,7 @@ class _Run:
         meter.sample()
         meter.reading_seconds = time.monotonic() - started - seconds
         hits, log = self._saboteur.hits, self._cluster.log
-        return Outcome(self._record, hits, seconds, stuck, log, meter, self._stop.is_set())
+        return Outcome(self._record, hits, seconds, stuck, log, meter, self._stop.is_set(), failure)
 
     def _tell(self, seconds):
         turns, blows = len(self._record.turns), self._saboteur.blows // 2
