@@ -67,7 +67,10 @@ class Access:
         self._clock = clock
         self._known: dict[str, tuple[Device, float]] = {}
         self._revocations = 0
+        # The digest of the owner's token and its device, in case the store loses them.
+        self._owner: tuple[str, Device] | None = None
         store.listen(self._on_notice)
+        store.after_loss(self._put_owner_back)
 
     async def authenticate(self, token: str) -> Device | None:
         digest = _digest(token)
@@ -76,6 +79,10 @@ class Access:
             return known[0]
         revocations = self._revocations
         stored = await self._store.get("device", digest)
+        if stored is None and self._owner and self._owner[0] == digest:
+            # A client that is refused once signs out for good.
+            await self._store.recover()
+            stored = await self._store.get("device", digest)
         if revocations != self._revocations:
             return await self.authenticate(token)
         if stored is None:
@@ -87,16 +94,30 @@ class Access:
 
     async def set_owner_token(self, token: str | None) -> str | None:
         """Make `token` the owner's. With None, keep the present one, or make and return one."""
-        earlier = await self._digests_of(OWNER_DEVICE)
-        if earlier and (token is None or earlier == [_digest(token)]):
+        earlier = await self._by_digest(OWNER_DEVICE)
+        if earlier and (token is None or [*earlier] == [_digest(token)]):
+            self._owner = earlier.popitem()
             return None
         # Not what is stored by now: a server that starts alongside may have put the new one.
         if replaced := [digest for digest in earlier if token and digest != _digest(token)]:
             await self._revoke(OWNER_DEVICE, replaced)
             await self.withdraw_links()
             await self.withdraw_codes(OWNER_DEVICE)
-        _, chosen = await self.add_device("Owner token", Grant(), token, OWNER_DEVICE)
+        device, chosen = await self.add_device("Owner token", Grant(), token, OWNER_DEVICE)
+        self._owner = _digest(chosen), device
         return None if token else chosen
+
+    async def _put_owner_back(self) -> None:
+        """Unless the store has a later token of theirs, which has replaced this one."""
+        stored = await self._by_digest(OWNER_DEVICE)
+        if not (owner := self._owner):
+            return
+        digest, device = owner
+        if digest in stored or any(each.created_at > device.created_at for each in stored.values()):
+            return
+        await self._revoke(OWNER_DEVICE, [*stored])
+        self._owner = owner
+        await self._store.put(Record("device", digest, json.encode(device)))
 
     async def add_device(
         self,
@@ -132,10 +153,13 @@ class Access:
 
     async def device_ids(self) -> set[str]:
         records = await self._store.records("device")
+        if self._owner and all(record.key != self._owner[0] for record in records):
+            await self._store.recover()
+            records = await self._store.records("device")
         return {json.decode(record.value, type=Device).device_id for record in records}
 
     async def revoke(self, device_id: str) -> bool:
-        digests = await self._digests_of(device_id)
+        digests = [*await self._by_digest(device_id)]
         await self._revoke(device_id, digests)
         return bool(digests)
 
@@ -191,14 +215,14 @@ class Access:
                 await self._store.announce(Revoked(device_id))
                 log.info("Device %s revoked", device_id)
 
-    async def _digests_of(self, device_id: str) -> list[str]:
-        return [
-            record.key
-            for record in await self._store.records("device")
-            if json.decode(record.value, type=Device).device_id == device_id
-        ]
+    async def _by_digest(self, device_id: str) -> dict[str, Device]:
+        records = await self._store.records("device")
+        devices = ((record.key, json.decode(record.value, type=Device)) for record in records)
+        return {digest: device for digest, device in devices if device.device_id == device_id}
 
     def _on_notice(self, notice: Notice) -> None:
+        if notice == Revoked(OWNER_DEVICE):
+            self._owner = None
         if isinstance(notice, Revoked | NoticesLost):
             self._revocations += 1
             self._known.clear()

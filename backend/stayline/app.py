@@ -32,7 +32,7 @@ from stayline.settings import Settings
 from stayline.speech.hearing import Hearing
 from stayline.speech.speaker import Speaker
 from stayline.store import open_store
-from stayline.store.model import Record, StoreUnavailable
+from stayline.store.model import StoreUnavailable
 from stayline.turns.allowance import UploadAllowance
 from stayline.turns.intake import Intake
 from stayline.turns.prompts import Prompts
@@ -89,7 +89,7 @@ async def running_server(
         intake = Intake(store, hearing, prompts, attachments, limits, clock)
         stack.push_async_callback(intake.close)
         port = listener.getsockname()[1]
-        name = Record("key", "installation", secrets.token_hex(4).encode())
+        installation = await store.lasting_key("installation", secrets.token_hex(4).encode())
         services = Services(
             settings=settings,
             limits=limits,
@@ -108,7 +108,7 @@ async def running_server(
             hearing=hearing,
             speaker=speaker,
             agent=agent,
-            installation=(await store.put(name, replace=False)).decode(),
+            installation=installation.decode(),
             url=phone_url(settings, port, tls.name if tls else None),
             tls=tls,
         )
@@ -128,6 +128,7 @@ async def running_server(
             log.warning("%s", error.message)
         await site.start()
         await server.show_commands_the_way()
+        store.after_loss(server.show_commands_the_way)
 
         scheduler = Scheduler(services)
         scheduler.start()

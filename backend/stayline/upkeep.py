@@ -70,6 +70,7 @@ def start_upkeep(server: Server, scheduler: Scheduler) -> Tasks:
     async def reconcile() -> None:
         """Do what lost notices would have caused."""
         try:
+            await services.store.recover()
             connected = {link.device_id for link in services.hub.links}
             services.hub.sign_out(connected - await services.access.device_ids())
             await services.hub.keep_alive()

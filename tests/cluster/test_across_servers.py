@@ -6,7 +6,9 @@ from pathlib import Path
 
 import stayline
 from stayline.protocol import CLOSE_REVOKED, CLOSE_TAKEN_OVER
+from stayline.store.redis import handover
 from tests.support.audio import pcm16, say
+from tests.support.phone import PATIENCE
 from tests.support.push_server import PushServer
 from tests.support.scoring import words
 
@@ -26,6 +28,30 @@ async def test_a_session_is_taken_over_and_resumes_on_another_server(pair, model
     await one.post("Posted there")
     await back.until("server_message", text="Posted there", seq=4)
     assert model.prompts == ["Hello"]
+
+
+async def test_acks_that_another_server_still_holds_are_not_replayed(pair, monkeypatch):
+    one, other = pair
+    phone = await one.connect()
+    for text in ("Acked", "Not acked"):
+        await one.post(text)
+    await phone.until("server_message", seq=2)
+    writer, handlers = one.services.store._writer, one.services.store._wakeups.handlers
+    run, on_wanted, asked = writer._run, handlers["AcksWanted"], asyncio.Event()
+
+    async def slowly(arguments):
+        if "ack" in arguments:
+            await asked.wait()
+        return await run(arguments)
+
+    monkeypatch.setattr(writer, "_run", slowly)
+    monkeypatch.setattr(handover, "_ANSWER_SECONDS", PATIENCE)
+    handlers["AcksWanted"] = lambda *fields: (on_wanted(*fields), asked.set())
+    await phone.send("ack", seq=1)
+    await phone.sync()
+    back = await other.resume(phone)
+    asked.set()
+    assert [event["text"] for event in back.hello["pending_messages"]] == ["Not acked"]
 
 
 async def test_an_upload_resumes_on_another_server_and_is_recognised_once(join, monkeypatch):

@@ -141,7 +141,9 @@ async def test_a_client_that_saw_writes_which_redis_lost_is_told(join, redis, tm
     assert await ahead.closed() == CLOSE_GOING_AWAY
     back = await server.resume(ahead, last_seq=2)
     assert back.all("session_expired")[0]["reason"] == "resync"
-    restored = (await server.resume(behind, last_seq=1)).hello
-    assert [event["text"] for event in restored["pending_messages"]] == ["New", "Newer"]
-    assert (await server.resume(behind, last_seq=3)).hello["type"] == "session_restored"
+    # It may have been told `accepted` for something that no event had shown yet.
+    assert (await server.resume(behind, last_seq=1)).all("session_expired")[0]["reason"] == "resync"
+    await server.post("Newest")
+    await back.until("server_message", text="Newest", seq=1)
+    assert (await server.resume(back, last_seq=1)).hello["type"] == "session_restored"
     assert caplog.text.count("Redis has lost its last writes") == 1

@@ -13,6 +13,7 @@ HOW_TO_GET_IT = "No redis-server was found: apt install redis-server, or brew in
 
 class RedisServer:
     program = shutil.which("redis-server") or shutil.which("valkey-server")
+    ready = "Ready to accept connections"
 
     def __init__(self, folder, *options):
         self.folder = folder
@@ -28,19 +29,22 @@ class RedisServer:
     def __exit__(self, *_):
         self.kill()
 
+    def arguments(self):
+        return [
+            *(self.program, "--bind", "127.0.0.1", "--port", str(self.port)),
+            *("--dir", self.folder, "--save", "", "--appendonly", "yes"),
+            *("--appendfsync", "always", *self.options),
+        ]
+
     def start(self):
         """Returns once it has loaded its data."""
         self.process = subprocess.Popen(
-            [
-                *(self.program, "--bind", "127.0.0.1", "--port", str(self.port)),
-                *("--dir", self.folder, "--save", "", "--appendonly", "yes"),
-                *("--appendfsync", "always", *self.options),
-            ],
+            self.arguments(),
             stdout=subprocess.PIPE,
             text=True,
         )
         log = ""
-        while "Ready to accept connections" not in log:
+        while self.ready not in log:
             if not (line := self.process.stdout.readline()):
                 raise RuntimeError(f"Redis did not start: {log}")
             log += line
@@ -54,3 +58,15 @@ class RedisServer:
     def command(self, *words):
         with closing(Redis(host="127.0.0.1", port=self.port, protocol=2)) as client:
             return client.execute_command(*words)
+
+
+class RedisSentinel(RedisServer):
+    """Its options are the lines of its configuration file."""
+
+    ready = "+monitor"
+
+    def arguments(self):
+        file = self.folder / f"sentinel{self.port}.conf"
+        lines = ["bind 127.0.0.1", f"port {self.port}", f'dir "{self.folder}"', *self.options]
+        file.write_text("\n".join(lines) + "\n")
+        return [self.program, file, "--sentinel"]

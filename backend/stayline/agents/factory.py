@@ -11,7 +11,6 @@ from stayline.agents.openclaw.sessions import Sessions
 from stayline.errors import SetupError
 from stayline.settings import Settings
 from stayline.store.base import Store
-from stayline.store.model import Record
 
 _EXAMPLE_URLS = {
     "openai": "http://127.0.0.1:11434/v1",
@@ -38,7 +37,7 @@ async def make_agent(settings: Settings, store: Store) -> Agent:
     scheme = url.strip().lower().partition("://")[0]
     if kind == "openclaw" and scheme in ("ws", "wss"):
         # The gateway approves a device by its key, so the key has to last.
-        key = await store.put(Record("key", "openclaw", secrets.token_bytes(32)), replace=False)
+        key = await store.lasting_key("openclaw", secrets.token_bytes(32))
         return GatewayAgent(
             *(url, token, sessions, key, store),
             admin=settings.agent_admin,

@@ -25,7 +25,7 @@ class AudioUrls:
 
     @classmethod
     async def load(cls, store: Store, clock: Callable[[], float], *, enabled: bool) -> "AudioUrls":
-        key = await store.put(Record("key", "audio", secrets.token_bytes(32)), replace=False)
+        key = await store.lasting_key("audio", secrets.token_bytes(32))
         return cls(store, key, clock, enabled)
 
     def of(

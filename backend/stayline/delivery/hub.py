@@ -91,12 +91,12 @@ class Hub:
                 await self._store.drop_session(left)
 
     async def pong(self, link: Link) -> Pong:
-        turns: list[Unfinished] = []
+        busy = False
         # The answer shows that the socket lives, so it does not wait for a store that is down.
         with suppress(StoreUnavailable, TimeoutError):
             async with asyncio.timeout(_PONG_SECONDS):
-                turns = await self._store.unfinished_turns(link.identity)
-        return Pong("processing" if _own_turns(link, turns) else "idle", link.due_seq)
+                busy = await self._store.is_busy(link.identity, link.session_id, link.conversation)
+        return Pong("processing" if busy else "idle", link.due_seq)
 
     async def beat(self) -> None:
         """Ping the sockets that have been quiet for a beat, and close those that stay so."""

@@ -151,8 +151,10 @@ class Pusher:
             return None
         title, body = "Stayline", "New message"
         if not subscription.hide_text:
-            titles = {each.key: each.title for each in await self._store.conversations(identity)}
-            title = titles.get(key) or (title if key == resolve_conversation(identity) else key)
+            named = await self._store.conversation(key)
+            title = (named and named.title) or (
+                title if key == resolve_conversation(identity) else key
+            )
             # The spoken form has no Markdown, which a notification would show raw.
             body = " ".join(segment.text for segment in message.segments) or message.text
         query = urlencode({"conversation": key, "message": message.message_id})

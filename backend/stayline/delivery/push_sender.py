@@ -16,7 +16,6 @@ from stayline.delivery.push_endpoints import EndpointRule
 from stayline.delivery.push_subscriptions import Subscription
 from stayline.errors import Refusal
 from stayline.store.base import Store
-from stayline.store.model import Record
 
 if TYPE_CHECKING:
     from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
@@ -48,7 +47,7 @@ class PushSender:
 
     @classmethod
     async def load(cls, store: Store, contact: str, rule: EndpointRule) -> "PushSender":
-        seed = await store.put(Record("key", "vapid", secrets.token_bytes(32)), replace=False)
+        seed = await store.lasting_key("vapid", secrets.token_bytes(32))
         return cls(seed, contact, rule)
 
     @property

@@ -4,6 +4,9 @@ Each method is one atomic step, and durable when it returns. A step that has beg
 if its caller is cancelled. Any of them may raise StoreUnavailable. Notices follow the step that
 causes them, in the order of the steps, or else NoticesLost does.
 
+What has no bound may take several steps: `records`, `conversations` and `unfinished_turns` hold
+all that was there throughout the call, and `erase` may change the queues before the history.
+
 The audience of a conversation is the owner and its members. That is the one rule for who may see
 what: events, live frames, history, pushes, prompts and attachments all go by it.
 
@@ -12,7 +15,7 @@ use. A turn counts TURN_BYTES, and each of its history entries as stored.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 
 from stayline.ids import new_id
 from stayline.protocol import OWNER, HistoryMessage
@@ -46,6 +49,7 @@ class Store(ABC):
 
     def __init__(self) -> None:
         self._listeners: list[Callable[[Notice], None]] = []
+        self._after_loss: list[Callable[[], Awaitable[None]]] = []
 
     def listen(self, listener: Callable[[Notice], None]) -> None:
         """Have `listener` called on the event loop with every notice, from any server."""
@@ -62,6 +66,17 @@ class Store(ABC):
     async def check(self) -> None:
         """Raise StoreUnavailable unless a write would succeed."""
         await self.put(Record("probe", "write", new_id().encode()))
+
+    def after_loss(self, job: Callable[[], Awaitable[None]]) -> None:
+        """Have `recover` run `job` if the store has lost writes, or was emptied, under us."""
+        self._after_loss.append(job)
+
+    async def recover(self) -> None:  # noqa: B027
+        """Look for such a loss, and put back what this server holds. NoticesLost follows each."""
+
+    async def lasting_key(self, name: str, fresh: bytes) -> bytes:
+        """The secret of this name that all servers share, which is `fresh` the first time."""
+        return await self.put(Record("key", name, fresh), replace=False)
 
     @abstractmethod
     async def counts(self) -> Counts: ...
@@ -116,7 +131,8 @@ class Store(ABC):
     ) -> Attached | None:
         """Ack up to `last_seq`, drop aged events, start a new generation (TakenOver) and read up
         to `limit` events. None if the session is unknown, expired or another identity's. Raise
-        AheadOfStore, changing nothing, if `last_seq` is past the session's."""
+        AheadOfStore, changing nothing, if `last_seq` is past the session's or the store has lost
+        writes that the client may know of."""
 
     @abstractmethod
     async def read_queue(self, session_id: str, after: int, limit: int) -> QueuePage | None:
@@ -126,7 +142,7 @@ class Store(ABC):
     def ack(self, session_id: str, through: int = 0, message_id: str | None = None) -> None:
         """Remove events up to a seq, and one by its id; those up to the seq are missed no more.
         Nobody waits for this: a lost ack only causes a replay. It takes effect before a later
-        `resume_session` through the same server."""
+        `resume_session` through the same server, or through any if that has no `last_seq`."""
 
     @abstractmethod
     async def carry_acks(self, source: str, target: str) -> None:
@@ -283,6 +299,13 @@ class Store(ABC):
     @abstractmethod
     async def unfinished_turns(self, identity: str) -> list[Unfinished]:
         """Those whose audience includes `identity`, oldest first."""
+
+    async def is_busy(self, identity: str, session_id: str, conversation: str) -> bool:
+        """Whether one of those was started by the session, or is in the conversation."""
+        return any(
+            each.turn.session_id == session_id or each.turn.conversation == conversation
+            for each in await self.unfinished_turns(identity)
+        )
 
     @abstractmethod
     async def claim_turns(self, limit: int) -> list[Claim]:

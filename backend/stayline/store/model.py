@@ -267,7 +267,8 @@ class Attached(Struct, kw_only=True):
     missed: int
     page: QueuePage
     upload: Upload | None
-    # The turns that its identity may see, oldest first.
+    # The turns that its identity may see, oldest first. Of hundreds, a store may leave out the
+    # newer ones that are neither the session's nor its conversation's.
     turns: list[Unfinished]
     # It is new, and its identity has older sessions.
     has_elders: bool = False

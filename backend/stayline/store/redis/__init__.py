@@ -1,8 +1,10 @@
 """The store for several servers. Every step is a function of the Lua script in lua/."""
 
-from collections.abc import Callable, Sequence
+import asyncio
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 from msgspec import json
 from redis.asyncio.sentinel import MasterNotFoundError
@@ -16,9 +18,11 @@ from stayline.store.base import ATTACHED_SECONDS, Store
 from stayline.store.model import Attached, Lease, Post, Record, Retention, Turn, Upload
 from stayline.store.redis import connecting, encoding
 from stayline.store.redis.address import Address
+from stayline.store.redis.handover import Handover
+from stayline.store.redis.losses import Losses
 from stayline.store.redis.primary import Primary
 from stayline.store.redis.replicas import Replicas
-from stayline.store.redis.script import Batcher, Value
+from stayline.store.redis.script import Argument, Batcher, Value
 from stayline.store.redis.wakeups import Wakeups
 
 _SWEEP_BATCH = 500
@@ -44,9 +48,19 @@ class RedisStore(Store):
         primary = self._primary = Primary(self.client.connection_pool)
         copies = Replicas(replicas)
         self._wakeups = Wakeups(primary, copies, channel, self._server, self._notify)
-        self._writer = Batcher(primary.wire(), copies, header, self._wakeups.catch_up)
+        self._writer = Batcher(primary.wire(), copies, header, self._after_writing)
         self._reader = Batcher(primary.wire(), copies, header, None)
         self.write, self._read = self._writer.call, self._reader.call
+        handover = self._handover = Handover(self._writer, self._server)
+        self._wakeups.handlers = {
+            "AcksWanted": handover.on_wanted,
+            "AcksStored": handover.on_stored,
+        }
+        self._losses = Losses()
+        self._losses_mended = 0
+        self._mending = asyncio.Lock()
+        # By name: the value that this server uses, and when it was made.
+        self._keys: dict[str, tuple[bytes, bytes]] = {}
 
     @classmethod
     async def open(
@@ -65,8 +79,7 @@ class RedisStore(Store):
                 await store.client.hsetnx(connecting.META, "format", connecting.FORMAT)
                 store.warnings = await connecting.durability_warnings(store.client)
                 await store.client.connection_pool.disconnect()
-                if replicas:
-                    await store.counts()
+                await store.recover()
             except model.StoreUnavailable as error:
                 raise SetupError(error.message.partition(" Stayline goes on")[0]) from None
             except MasterNotFoundError:
@@ -90,12 +103,28 @@ class RedisStore(Store):
         return store
 
     def _header(self, channel: str, batch: int) -> Sequence[Value]:
-        kept = self._retention
+        kept, losses = self._retention, self._losses
         return (
-            *(channel, self._server, batch, self._clock(), self._wakeups.highest),
+            *(channel, self._server, batch, self._clock(), connecting.FORMAT),
+            *(
+                self._wakeups.highest,
+                "" if losses.era is None else losses.era,
+                losses.batch_written,
+            ),
             *(kept.queue_ttl, kept.session_ttl),
             *(kept.queue_events, kept.sessions, kept.waiting_turns, kept.lease_ttl),
         )
+
+    async def _after_writing(self, batch: int, notices: int, era: int, wrote: int) -> None:
+        self._losses.note(batch, era, bool(wrote))
+        await self._wakeups.catch_up(notices)
+
+    async def _pages(self, step: str, *arguments: Argument) -> AsyncIterator[list[Any]]:
+        """Whatever is there throughout comes at least once."""
+        cursor = None
+        while cursor != b"0":
+            cursor, page = await self._read(step, *arguments, cursor or b"0")
+            yield page
 
     async def close(self) -> None:
         await self._writer.close()
@@ -103,13 +132,49 @@ class RedisStore(Store):
         if self._wakeups.subscribed:
             # So that no turn is kept for this server.
             with suppress(RedisError, OSError):
-                await self.client.unlink(f"stayline:server:{self._server}")
+                await self.client.unlink(
+                    *(f"stayline:{part}:{self._server}" for part in ("server", "replies"))
+                )
         await self._wakeups.close()
         await self._primary.close()
         await self._address.close()
 
     async def announce(self, notice: model.Notice) -> None:
         await self.write("announce", json.encode(notice))
+
+    async def check(self) -> None:
+        await super().check()
+        await self._mend()
+        if not await self._put_keys_back():
+            raise model.StoreUnavailable(
+                "it started on an emptied Redis, with other keys than the older servers have "
+                "put back since. Restart it."
+            )
+
+    async def recover(self) -> None:
+        await self.write("nothing")
+        await self._mend()
+
+    async def _mend(self) -> None:
+        async with self._mending:
+            while self._losses_mended < (count := self._losses.count):
+                await self._put_keys_back()
+                for job in self._after_loss:
+                    await job()
+                self._losses_mended = count
+
+    async def lasting_key(self, name: str, fresh: bytes) -> bytes:
+        value, made_at = await self.write("keep_key", name, fresh, self._clock(), False)
+        self._keys[name] = value, made_at
+        return bytes(value)
+
+    async def _put_keys_back(self) -> bool:
+        """Return whether this server's are those that hold."""
+        ours = list(self._keys.items())
+        held = await asyncio.gather(
+            *(self.write("keep_key", name, key, True) for name, key in ours)
+        )
+        return [value for value, _ in held] == [value for _, (value, _) in ours]
 
     async def counts(self) -> model.Counts:
         return model.Counts(*await self._read("counts"))
@@ -131,8 +196,8 @@ class RedisStore(Store):
         return value
 
     async def records(self, kind: str) -> list[Record]:
-        found = encoding.records_of(kind, await self._read("records", kind))
-        return sorted(found, key=lambda record: record.key)
+        found = {row[0]: row async for page in self._pages("records", kind) for row in page}
+        return sorted(encoding.records_of(kind, [*found.values()]), key=lambda record: record.key)
 
     async def claim_due(self, kind: str, hold: float, limit: int) -> list[Record]:
         return encoding.records_of(kind, await self.write("claim_due", kind, hold, limit))
@@ -153,6 +218,8 @@ class RedisStore(Store):
     async def resume_session(
         self, session_id: str, identity: str, last_seq: int | None, limit: int
     ) -> Attached | None:
+        if last_seq is None:
+            await self._handover.collect_acks(session_id, identity)
         reply = await self.write(
             "resume_session", session_id, identity, last_seq or 0, limit, model.PAGE_BYTES
         )
@@ -232,7 +299,10 @@ class RedisStore(Store):
         return _decode_message(body) if body else None
 
     async def conversations(self, identity: str) -> list[model.Conversation]:
-        listed = map(encoding.conversation_of, await self._read("conversations", identity))
+        found = {
+            row[0]: row async for page in self._pages("conversations", identity) for row in page
+        }
+        listed = map(encoding.conversation_of, found.values())
         return sorted(listed, key=lambda each: (-each.updated_at, each.key))
 
     async def conversation(self, key: str) -> model.Conversation | None:
@@ -246,6 +316,12 @@ class RedisStore(Store):
         return list(map(_decode_message, await self._read("oldest_messages", conversation, limit)))
 
     async def erase(self, erasure: model.Erasure) -> None:
+        # In every queue, since a former member's may hold them too. And first: if this breaks
+        # off, the messages are still there to be deleted again.
+        named = erasure.conversation, erasure.message_ids
+        async for sessions in self._pages("sessions_with_events"):
+            while sessions:
+                del sessions[: await self.write("blank_messages", named, sessions)]
         turns = [
             (each.turn.turn_id, json.encode(each.turn), json.encode(each.progress))
             for each in erasure.turns
@@ -314,7 +390,11 @@ class RedisStore(Store):
         return str(reply, "utf-8")
 
     async def unfinished_turns(self, identity: str) -> list[model.Unfinished]:
-        return encoding.unfinished_of(await self._read("unfinished_turns", identity))
+        pages = self._pages("unfinished_turns", identity)
+        return [turn async for page in pages for turn in encoding.unfinished_of(page)]
+
+    async def is_busy(self, identity: str, session_id: str, conversation: str) -> bool:
+        return bool(await self._read("is_busy", identity, session_id, conversation))
 
     async def claim_turns(self, limit: int) -> list[model.Claim]:
         return [

@@ -1,7 +1,6 @@
 """Sends steps to the Lua script in batches, in order, and safely again if a reply is lost."""
 
 import asyncio
-import logging
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from hashlib import sha1
 from importlib.resources import files
@@ -13,8 +12,6 @@ from redis.exceptions import NoScriptError, ReadOnlyError, RedisError, ResponseE
 from stayline.store.model import StoreUnavailable
 from stayline.store.redis.primary import Wire
 from stayline.store.redis.replicas import Replicas
-
-log = logging.getLogger(__name__)
 
 _PARTS = (
     *("prelude", "records", "quota", "queues", "conversations", "turns", "sessions"),
@@ -56,10 +53,11 @@ class Batcher:
         wire: Wire,
         replicas: Replicas,
         header: Callable[[int], Sequence[Value]],
-        after_writing: Callable[[int], Awaitable[None]] | None,
+        after_writing: Callable[[int, int, int, int], Awaitable[None]] | None,
     ) -> None:
         """`header` gives the arguments that precede a batch of that number. Without
-        `after_writing`, which is given the number of the newest notices, it only reads."""
+        `after_writing`, which is given that number and all that lua/batch.lua returns but the
+        replies, it only reads."""
         self._wire = wire
         self._replicas = replicas
         self._header = header
@@ -122,7 +120,7 @@ class Batcher:
         waits = iter(() if self._failing else _RETRY_WAITS)
         while True:
             try:
-                notices, replies, rolled_back = await self._run(arguments)
+                replies, *state = await self._run(arguments)
                 break
             except (RedisError, OSError) as error:
                 if _is_final(error) or (wait := next(waits, None)) is None:
@@ -130,10 +128,8 @@ class Batcher:
                     raise unavailable(error) from error
                 await asyncio.sleep(wait)
         self._failing = False
-        if rolled_back:
-            log.warning("Redis has lost its last writes. Clients that saw them are told to resync.")
         if self._after_writing:
-            await self._after_writing(notices)
+            await self._after_writing(number, *state)
         return list(replies)
 
     async def _run(self, arguments: list[Value]) -> Any:

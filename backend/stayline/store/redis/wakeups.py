@@ -65,6 +65,8 @@ class Wakeups:
         self._channel = channel
         self._server = server
         self._notify = notify
+        # By kind, for what the stores say among themselves.
+        self.handlers: dict[str, Callable[..., None]] = {}
         # The number of the newest notices received. None while not subscribed.
         self._received: int | None = None
         # The highest number ever heard of. Redis has lost writes if its own count is lower.
@@ -141,8 +143,10 @@ class Wakeups:
 
     def _receive(self, number: int, notices: list[list[Any]]) -> None:
         for kind, *fields in notices:
+            if handler := self.handlers.get(kind):
+                handler(*fields)
             # A TurnReady can name the one server that it is for.
-            if kind != "TurnReady" or not fields or fields.pop() == self._server:
+            elif kind != "TurnReady" or not fields or fields.pop() == self._server:
                 self._notify(_notice(kind, *fields))
         if number > (self._received or 0) + 1:
             self._notify(NoticesLost())

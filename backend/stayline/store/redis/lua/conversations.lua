@@ -19,9 +19,7 @@ local function audience(key)
   return identities
 end
 
-local function visible_conversations(identity)
-  return read('SMEMBERS', identity == OWNER and 'conversations' or 'memberships:' .. identity)
-end
+local function may_see(identity, key) return identity == OWNER or read('SISMEMBER', 'members:' .. key, identity) == 1 end
 
 local function ensure_conversation(key)
   if write('SADD', 'conversations', key) == 1 then
@@ -91,9 +89,12 @@ local function as_listed(key, identity)
 end
 
 function steps.conversations()
-  local identity, listed = arg(), {}
-  for index, key in ipairs(visible_conversations(identity)) do listed[index] = as_listed(key, identity) end
-  return listed
+  local identity = arg()
+  return scan('SSCAN', identity == OWNER and 'conversations' or 'memberships:' .. identity, function(keys)
+    local listed = {}
+    for _, key in ipairs(keys) do listed[#listed + 1] = as_listed(key, identity) end
+    return listed
+  end)
 end
 
 function steps.conversation() return as_listed(arg(), OWNER) end

@@ -6,13 +6,41 @@ function steps.oldest_messages()
   return messages
 end
 
+function steps.sessions_with_events()
+  return scan('ZSCAN', 'queue_ages', function(sessions) return sessions end)
+end
+
+-- Each message keeps its seq, so that no client sees a hole. A stream's entries cannot be changed,
+-- so the queues that hold one are written anew. Returns how many of the sessions it got through.
+function steps.blank_messages()
+  local conversation, message_ids, seen = arg(), {}, 0
+  for _, id in ipairs(list(arg)) do message_ids[id] = true end
+  local sessions = list(arg)
+  for done, session in ipairs(sessions) do
+    local all, changed = read('XRANGE', 'queue:' .. session, '-', '+'), false
+    for _, entry in ipairs(all) do
+      local fields = entry[2]
+      if message_ids[fields[2]] then
+        changed = true
+        fields[6] = string.format('{"type":"message_deleted","message_id":%s,"conversation":%s,"ts":%s}',
+          cjson.encode(fields[2]), cjson.encode(conversation), fields[4])
+      end
+    end
+    if changed then
+      write('DEL', 'queue:' .. session)
+      for _, entry in ipairs(all) do write('XADD', 'queue:' .. session, entry[1], unpack(entry[2])) end
+    end
+    seen = seen + #all
+    if seen >= PAGE then return done end
+  end
+  return #sessions
+end
+
 function steps.erase()
-  local key, message_ids = arg(), {}
+  local key = arg()
   for _, id in ipairs(list(arg)) do
     if write('ZREM', 'history:' .. key, id) == 1 then write('HDEL', 'messages', id) end
-    message_ids[id] = true
   end
-  blank_messages(key, message_ids)
   list(function()
     local turn, described, progress = 'turn:' .. arg(), arg(), arg()
     if read('EXISTS', turn) == 0 then return end

@@ -78,9 +78,13 @@ local function ack_through(session, through)
   end
 end
 
+local function is_of_this_era(session)
+  return era == 0 or tonumber(read('HGET', 'session:' .. session, 'era') or 0) == era
+end
+
 local function is_alive(session)
   local active_at = read('ZSCORE', 'sessions', session)
-  return active_at and tonumber(active_at) > now - session_ttl
+  return active_at and tonumber(active_at) > now - session_ttl and is_of_this_era(session)
 end
 
 local function read_page(session, after, limit, most_bytes)
@@ -93,26 +97,6 @@ local function read_page(session, after, limit, most_bytes)
   end)
   local missed_through = state.missed ~= '0' and tonumber(state.missed_through) or 0
   return { tonumber(state.last_seq), missed_through, events, more and 1 or 0 }
-end
-
--- Each message keeps its seq, so that no client sees a hole. A stream's entries cannot be changed,
--- so the queues that hold one are written anew.
-local function blank_messages(conversation, message_ids)
-  for _, session in ipairs(read('ZRANGE', 'queue_ages', 0, -1)) do
-    local all, changed = read('XRANGE', 'queue:' .. session, '-', '+'), false
-    for _, entry in ipairs(all) do
-      local fields = entry[2]
-      if message_ids[fields[2]] then
-        changed = true
-        fields[6] = string.format('{"type":"message_deleted","message_id":%s,"conversation":%s,"ts":%s}',
-          cjson.encode(fields[2]), cjson.encode(conversation), fields[4])
-      end
-    end
-    if changed then
-      write('DEL', 'queue:' .. session)
-      for _, entry in ipairs(all) do write('XADD', 'queue:' .. session, entry[1], unpack(entry[2])) end
-    end
-  end
 end
 
 function steps.read_queue()

@@ -65,7 +65,7 @@ function steps.take() return take_record(arg(), arg()) end
 
 function steps.records()
   local kind = arg()
-  return described(kind, read('HKEYS', 'record:' .. kind))
+  return scan('HSCAN', 'record:' .. kind, function(keys) return described(kind, keys) end)
 end
 
 function steps.claim_due()

@@ -1,7 +1,7 @@
 --   sessions             sorted set: session by the time it was last active
 --   sessions:<identity>  set of sessions
 --   session:<session>    hash: identity, conversation, generation, last_seq, missed, missed_through,
---                        attached, sure_through, and of its upload: upload, upload_id, upload_from
+--                        attached, server, era, and of its upload: upload, upload_id, upload_from
 --   upload:<session>     string: the upload's bytes from upload_from
 
 -- Dropping bytes from the front copies the rest, so it waits until there are this many.
@@ -20,6 +20,7 @@ end
 local function idlest_session(identity, attached_since)
   local idlest, since = nil, math.huge
   for _, session in ipairs(read('SMEMBERS', 'sessions:' .. identity)) do
+    if not is_of_this_era(session) then return session end
     local active_at = tonumber(read('ZSCORE', 'sessions', session))
     if active_at < since and (active_at <= attached_since or read('HGET', 'session:' .. session, 'attached') == '0') then
       idlest, since = session, active_at
@@ -30,13 +31,13 @@ end
 
 local function add_session(session, identity, conversation, active_at)
   write('HSET', 'session:' .. session, 'identity', identity, 'conversation', conversation,
-    'generation', 1, 'last_seq', 0, 'missed', 0, 'missed_through', 0, 'attached', 1)
+    'generation', 1, 'last_seq', 0, 'missed', 0, 'missed_through', 0, 'attached', 1, 'server', server, 'era', era)
   write('SADD', 'sessions:' .. identity, session)
   write('ZADD', 'sessions', active_at, session)
 end
 
 local function mark_active(session, attached)
-  write('HSET', 'session:' .. session, 'attached', attached)
+  write('HSET', 'session:' .. session, 'attached', attached, 'server', server)
   write('ZADD', 'sessions', now, session)
 end
 
@@ -49,14 +50,29 @@ function steps.open_session()
     drop_session(idlest)
   end
   add_session(session, identity, conversation, now)
-  return { unfinished_turns(identity), elders }
+  return { turns_to_tell(identity, session, conversation), elders }
 end
+
+-- See handover.py. Returns whether another server has been asked.
+function steps.want_acks()
+  local state, identity = hash('session:' .. arg(), 'identity', 'attached', 'server'), arg()
+  local elsewhere = state.identity == identity and state.attached == '1' and state.server and state.server ~= server
+  if not elsewhere or read('EXISTS', 'server:' .. state.server) == 0 then return 0 end
+  notify('AcksWanted', state.server, arg())
+  return 1
+end
+
+function steps.acks_stored() notify('AcksStored', arg()) end
 
 function steps.resume_session()
   local session, identity, last_seq = arg(), arg(), number()
   local key = 'session:' .. session
   local state = hash(key, 'identity', 'last_seq', 'conversation', 'upload', 'sure_through')
-  if state.identity ~= identity or not is_alive(session) then return false end
+  if state.identity ~= identity or not is_alive(session) then
+    -- Soon after a loss, that is the likely cause, whether or not the session itself was lost.
+    return era > 0 and now - read('HGET', 'meta', 'era_began') < session_ttl and 0
+  end
+  -- The first release marked sessions with `sure_through` after a loss.
   if last_seq > tonumber(state.sure_through or state.last_seq) then return 0 end
   if state.sure_through then write('HDEL', key, 'sure_through') end
   if last_seq > 0 then ack_through(session, last_seq) end
@@ -66,7 +82,7 @@ function steps.resume_session()
   notify('TakenOver', session, generation)
   return {
     generation, state.conversation, tonumber(read('HGET', key, 'missed')),
-    read_page(session, 0, number(), number()), state.upload, unfinished_turns(identity),
+    read_page(session, 0, number(), number()), state.upload, turns_to_tell(identity, session, state.conversation),
   }
 end
 

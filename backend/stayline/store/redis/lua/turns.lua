@@ -1,7 +1,9 @@
---   turn:<id>          hash: turn, progress, text, audio, draft, shown, lease, cancelled, hearer, names
+--   turn:<id>          hash: turn, progress, text, audio, draft, shown, lease, cancelled, hearer, session,
+--                      names
 --   turn_names         hash: identity and client_msg_id -> id
 --   turns:<key>        set of a conversation's turns
 --   unfinished         sorted set: id by position; unfinished:<key> is one conversation's
+--   started:<session>  set of the unfinished turns that a session began
 --   waiting            hash: identity -> how many of its turns are unfinished
 --   claimable          sorted set: id by position
 --   leases             sorted set: id by the lease time at which it runs out
@@ -42,22 +44,54 @@ end
 
 local function state_of(id) return read('HMGET', 'turn:' .. id, 'turn', 'text', 'progress', 'cancelled') end
 
-local function unfinished_turns(identity)
+-- Adds a page of the sorted set to `positions`, by id.
+local function gather(positions, key, after)
+  local found = read('ZRANGEBYSCORE', key, '(' .. after, '+inf', 'WITHSCORES', 'LIMIT', 0, PAGE)
+  for index = 1, #found, 2 do positions[found[index]] = tonumber(found[index + 1]) end
+end
+
+local function in_order(positions)
   local ids = {}
-  if identity == OWNER then
-    ids = read('ZRANGE', 'unfinished', 0, -1)
-  else
-    local positions = {}
-    for _, key in ipairs(visible_conversations(identity)) do
-      local found = read('ZRANGE', 'unfinished:' .. key, 0, -1, 'WITHSCORES')
-      for index = 1, #found, 2 do
-        ids[#ids + 1], positions[found[index]] = found[index], tonumber(found[index + 1])
-      end
-    end
-    table.sort(ids, function(one, other) return positions[one] < positions[other] end)
-  end
-  for index, id in ipairs(ids) do ids[index] = read('HMGET', 'turn:' .. id, 'turn', 'progress') end
+  for id in pairs(positions) do ids[#ids + 1] = id end
+  table.sort(ids, function(one, other) return positions[one] < positions[other] end)
   return ids
+end
+
+-- A page of those that the identity may see, and if it is full, its last position.
+local function unfinished_page(identity, after)
+  local positions = {}
+  if identity == OWNER then
+    gather(positions, 'unfinished', after)
+  else
+    for _, key in ipairs(read('SMEMBERS', 'memberships:' .. identity)) do gather(positions, 'unfinished:' .. key, after) end
+  end
+  local ids = in_order(positions)
+  for index = PAGE + 1, #ids do positions[ids[index]] = nil end
+  return positions, ids[PAGE] and positions[ids[PAGE]]
+end
+
+local function as_unfinished(positions)
+  local turns = in_order(positions)
+  for index, id in ipairs(turns) do turns[index] = read('HMGET', 'turn:' .. id, 'turn', 'progress') end
+  return turns
+end
+
+local function started_by(identity, session)
+  local ids = {}
+  for _, id in ipairs(read('SMEMBERS', 'started:' .. session)) do
+    if may_see(identity, read('HGET', 'turn:' .. id, 'conversation')) then ids[#ids + 1] = id end
+  end
+  return ids
+end
+
+-- For a greeting: the oldest page, and however many others there are, the session's own.
+local function turns_to_tell(identity, session, conversation)
+  local positions, more = unfinished_page(identity, 0)
+  if more then
+    if may_see(identity, conversation) then gather(positions, 'unfinished:' .. conversation, 0) end
+    for _, id in ipairs(started_by(identity, session)) do positions[id] = tonumber(read('ZSCORE', 'unfinished', id)) end
+  end
+  return as_unfinished(positions)
 end
 
 local function turn_arg()
@@ -99,7 +133,8 @@ end
 local function finish(id, turn)
   for _, key in ipairs({ 'leases', 'unfinished', 'unfinished:' .. turn.conversation }) do write('ZREM', key, id) end
   if write('HINCRBY', 'waiting', turn.identity, -1) == 0 then write('HDEL', 'waiting', turn.identity) end
-  write('HDEL', 'turn:' .. id, 'audio', 'shown', 'hearer')
+  if turn.session then write('SREM', 'started:' .. turn.session, id) end
+  write('HDEL', 'turn:' .. id, 'audio', 'shown', 'hearer', 'session')
   write('ZADD', 'ended', now, id)
   notify('TurnEnded', id)
   local following = read('ZRANGE', 'unfinished:' .. turn.conversation, 0, 0)[1]
@@ -150,6 +185,8 @@ function steps.accept_turn()
   add_posts(turn.identity, list(post_arg))
   put_records(list(record_arg))
   if session then
+    write('SADD', 'started:' .. session, turn.id)
+    write('HSET', 'turn:' .. turn.id, 'session', session)
     mark_read(turn.identity, turn.conversation)
     local state = hash('session:' .. session, 'identity', 'upload_id')
     if state.identity then write('HSET', 'session:' .. session, 'conversation', turn.conversation) end
@@ -186,7 +223,16 @@ function steps.record_transcript()
   return text
 end
 
-function steps.unfinished_turns() return unfinished_turns(arg()) end
+function steps.unfinished_turns()
+  local positions, last = unfinished_page(arg(), arg())
+  return { string.format('%d', last or 0), as_unfinished(positions) }
+end
+
+function steps.is_busy()
+  local identity, session, conversation = arg(), arg(), arg()
+  if read('EXISTS', 'unfinished:' .. conversation) == 1 and may_see(identity, conversation) then return 1 end
+  return #started_by(identity, session)
+end
 
 -- The server that took the audio in is recognising it already, and any other would start over.
 -- It gets one lease's time to claim the turn.
@@ -223,6 +269,8 @@ function steps.claim_turns()
     write('ZREM', 'claimable', id)
     write('ZADD', 'leases', lease_clock() + lease_seconds, id)
     local lease = write('HINCRBY', 'turn:' .. id, 'lease', 1)
+    -- A claim that Redis lost may have had this number, and its server may still be running.
+    if lease <= era then lease = write('HINCRBY', 'turn:' .. id, 'lease', era) end
     if not hand_to_hearer(id, lease) then claim(id, lease) end
   end
   return claims
@@ -251,7 +299,7 @@ end
 function steps.advance_turn()
   local id = arg()
   if not holds(id, arg()) then return 0 end
-  local turn = hash('turn:' .. id, 'conversation', 'identity', 'draft', 'shown', 'cancelled')
+  local turn = hash('turn:' .. id, 'conversation', 'identity', 'draft', 'shown', 'cancelled', 'session')
   local progress, draft, ended, live = arg(), optional(), number() == 1, list(arg)
   -- A step whose outcome was unknown comes again, and its frames and records must not.
   local shown = redis.sha1hex(progress .. table.concat(live))
