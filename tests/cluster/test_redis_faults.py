@@ -7,7 +7,9 @@ import pytest
 
 from stayline.client import Client, Timings
 from stayline.protocol import CLOSE_GOING_AWAY, CLOSE_REVOKED, TurnComplete
+from stayline.store.redis import address
 from tests.support.phone import PATIENCE
+from tests.support.stores import RedisRig
 
 LOSSES = {
     "cut": lambda proxy, _: proxy.cut_subscription(),
@@ -147,3 +149,13 @@ async def test_a_client_that_saw_writes_which_redis_lost_is_told(join, redis, tm
     await back.until("server_message", text="Newest", seq=1)
     assert (await server.resume(back, last_seq=1)).hello["type"] == "session_restored"
     assert caplog.text.count("Redis has lost its last writes") == 1
+
+
+async def test_a_quiet_subscription_outlasts_the_connections_timeout(redis, monkeypatch):
+    monkeypatch.setattr(address, "TIMEOUT_SECONDS", 1)
+    rig = RedisRig(redis)
+    await rig.start()
+    await asyncio.sleep(1.5)
+    assert await rig.notices() == []
+    assert redis.command("INFO", "commandstats")["cmdstat_subscribe"]["calls"] == 1
+    await rig.stop()
