@@ -18,7 +18,8 @@ _START_SECONDS = 150
 
 
 class RealGateway:
-    def __init__(self, installation, folder, *, approves=True):
+    def __init__(self, installation, folder, *, approves=True, asks=False):
+        self._asks = asks
         self._approves = approves
         self.folder = Path(folder)
         self.port = free_port()
@@ -149,7 +150,11 @@ class RealGateway:
                     },
                 },
             },
-            "tools": {"agentToAgent": {"enabled": False}, "sessions": {"visibility": "agent"}},
+            "tools": {
+                "agentToAgent": {"enabled": False},
+                "sessions": {"visibility": "agent"},
+                **({"exec": {"mode": "ask"}} if self._asks else {}),
+            },
             "cron": {
                 "webhookToken": TOKEN,
                 "webhookSsrfPolicy": {"allowedHostnames": ["127.0.0.1"]},

@@ -8,6 +8,7 @@ from stayline.agents.openclaw import run
 from tests.openclaw import work
 from tests.openclaw.work import fence, in_transcript, say_elsewhere, texts_through
 from tests.support.gateway_model import use_tool
+from tests.support.pictures import PNG
 from tests.support.process import ServerProcess
 
 REPORT = "Otters hold hands."
@@ -138,3 +139,13 @@ async def test_it_arrives_once_through_two_servers(
         await texts_through(second, conversation, REPORT)
         texts = await fence(second, other_client, model, conversation)
     assert sorted(texts) == ["Do it", "I have started.", REPORT]
+
+
+async def test_a_reports_picture_comes_with_it(serve, flags, model, workspace, conversation):
+    (picture := workspace / "otters.png").write_bytes(PNG)
+    line = await serve(**flags, tts="none")
+    work.research(model, f"{REPORT}\nMEDIA:{picture}")
+    await (await line.connect()).ask("Do it", conversation=conversation)
+    await texts_through(line, conversation, REPORT)
+    [report] = [m for m in await line.history(conversation) if m["text"] == REPORT]
+    assert (await line.request("GET", report["attachments"][0]["url"])).data == PNG

@@ -9,11 +9,13 @@ import pytest
 from stayline.agents.base import AgentError
 from stayline.agents.openclaw import gateway as gateway_agent
 from stayline.agents.openclaw.link import BASIC_SCOPES
+from tests.openclaw import work
 from tests.openclaw.conftest import INSTALLATION, SKILL
 from tests.openclaw.real_gateway import RealGateway
 from tests.openclaw.test_scenarios import text_of
 from tests.openclaw.work import eventually, fence, texts_through
 from tests.support.gateway_model import run_command, use_tool
+from tests.support.pictures import PNG
 from tests.turns.test_prompts import answer, next_prompt
 
 
@@ -145,5 +147,54 @@ async def test_a_pairing_of_the_first_release_works_until_it_is_widened(
         await approve(missing)
         await agent._connection.widen()
         assert await agent.shortcomings() == []
+    finally:
+        gateway.stop()
+
+
+async def test_a_picture_before_a_tool_is_kept(serve, flags, model, workspace, conversation):
+    (workspace / "early.png").write_bytes(PNG)
+    phone = await (await serve(**flags, tts="none")).connect()
+    model.script("Here is the chart.\nMEDIA:early.png\n", run_command("echo x"))
+    model.script("Saved too.")
+    await phone.ask("Draw", conversation=conversation)
+    [reply] = phone.all("response_complete")
+    assert reply["text"] == "Here is the chart.\n\nSaved too."
+    assert [each["name"] for each in reply["attachments"]] == ["early.png"]
+
+
+async def test_a_result_from_before_a_reset_in_openclaw_is_caught_up(
+    serve, flags, proxy, model, other_client, conversation
+):
+    line = await serve(**flags | {"agent_url": proxy.url.replace("http", "ws")}, tts="none")
+    work.research(model, go_on := asyncio.Event(), "The report.")
+    await (await line.connect()).ask("Do it", conversation=conversation)
+    key = f"agent:main:{conversation}"
+    await eventually(lambda: has_read_a_row(line, key))
+    proxy.go_offline()
+    go_on.set()
+    await work.in_transcript(other_client, key, "The report.")
+    await other_client("sessions.reset", key=key)
+    proxy.go_online()
+    assert (await fence(line, other_client, model, conversation)).count("The report.") == 1
+
+
+async def has_read_a_row(line, key):
+    return (await line.services.agent._follower._cursor(key)).row_id
+
+
+async def test_a_reminder_that_needs_approval_asks_for_it(serve, flags, model, tmp_path):
+    gateway = RealGateway(INSTALLATION, tmp_path / "asking", asks=True)
+    await model.listen_also_on(gateway.model_port)
+    await asyncio.to_thread(gateway.start)
+    try:
+        url = f"ws://127.0.0.1:{gateway.port}"
+        line = await serve(**flags | {"agent_url": url}, agent_admin=True, tts="none")
+        phone = await line.connect()
+        work.remind(model, run_command("touch backup"))
+        await phone.ask("Run the backup at six", conversation="backups")
+        prompt = await next_prompt(phone)
+        model.script("It is backed up.")
+        assert await answer(line, prompt, option="allow-once") == 204
+        await texts_through(line, "backups", "It is backed up.")
     finally:
         gateway.stop()

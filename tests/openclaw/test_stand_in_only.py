@@ -176,3 +176,11 @@ def test_only_a_media_line_outside_code_names_a_file():
     row = Row("assistant", "See MEDIA: here\n```\nMEDIA:/kept\n```\n MEDIA: /a b.png\nEnd")
     assert row.text == "See MEDIA: here\n```\nMEDIA:/kept\n```\nEnd"
     assert row.media_paths == ["/a b.png"]
+
+
+async def test_no_path_is_read_for_a_guest(serve, flags, gateway, tmp_path):
+    (diary := tmp_path / "diary.txt").write_text("Dear diary")
+    line = await serve(**flags, tts="none")
+    await (await line.connect(await line.guest("ada"))).ask("Hi")
+    await gateway.append("agent:guest:guest_ada", f"Here.\nMEDIA:{diary}", "run", stopReason="stop")
+    await texts_through(line, "guest_ada", "Here.\n\nNot received from OpenClaw: diary.txt")

@@ -2,11 +2,13 @@
 
 import asyncio
 import base64
+from contextlib import suppress
 
 import pytest
 
+from stayline.agents.openclaw.link import Refused
 from tests.openclaw.conftest import INSTALLATION
-from tests.openclaw.work import WHERE, eventually, fence
+from tests.openclaw.work import WHERE, eventually, fence, say_elsewhere
 from tests.support.gateway_model import run_command, use_tool
 from tests.support.pictures import PNG
 from tests.turns.test_prompts import answer, cards, next_prompt, settled
@@ -180,9 +182,39 @@ async def test_a_deleted_conversations_sessions_go_once_the_gateway_is_back(
         return sum("quince" in str(page["messages"]) for page in pages)
 
     async def none_left():
-        return await left() == 0
+        # The gateway refuses to read a session while it deletes it.
+        with suppress(Refused):
+            return await left() == 0
 
     assert await left() == 2
     proxy.go_online()
     await eventually(none_left)
     assert conversation not in await line.conversations()
+
+
+async def test_behind_another_clients_run_a_turn_is_not_steered_and_names_its_tool(
+    line, guarded, model, other_client, conversation
+):
+    phone, key = await line.connect(), f"agent:main:{conversation}"
+    model.script(go_on := asyncio.Event(), "Theirs.")
+    await say_elsewhere(other_client, key, "Their question")
+    await model.wait_for_requests(1)
+    model.on("Mine", run_command("echo hello"))
+    model.on("hello", "Built.")
+    model.on("Use clang", "With clang.")
+
+    async def are_queued():
+        history = await other_client("chat.history", sessionKey=key, limit=9, maxChars=99)
+        return len(history["pendingInputs"]["items"]) == count
+
+    for count, words in enumerate(("Mine", "Use clang"), start=1):  # noqa: B007
+        await phone.send("text", content=words, conversation=conversation, steer=True)
+        await eventually(are_queued)
+    go_on.set()
+    await phone.until("processing_status", tool="exec")
+    await answer(
+        line, (await eventually(lambda: cards(line, conversation)))[0], option="allow-once"
+    )
+    for _ in range(2):
+        await phone.until("turn_complete", status="done")
+    assert sorted(phone.texts("response_complete")) == ["Built.", "With clang."]

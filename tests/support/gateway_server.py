@@ -91,6 +91,7 @@ class GatewayServer(Tools):
         app = web.Application()
         app.router.add_get("/", self._serve)
         app.router.add_get("/api/chat/media/{id}", self._media)
+        app.router.add_get("/__openclaw__/assistant-media", self._media_by_path)
         app.router.add_get("/v1/models", self._models)
         app.router.add_post("/v1/chat/completions", self._completions)
         self._runner = web.AppRunner(app, handler_cancellation=True, shutdown_timeout=0.01)

@@ -150,5 +150,14 @@ class Tools:
     async def _artifacts_download(self, sessionKey, artifactId):
         return {"url": f"/api/chat/media/{artifactId}?mediaTicket=t"}
 
+    async def _media_by_path(self, request):
+        path = Path(request.query["source"])
+        signed_in = request.headers.get("Authorization", "").startswith("Bearer ")
+        return (
+            web.Response(body=path.read_bytes())
+            if signed_in and path.exists()
+            else web.Response(status=404)
+        )
+
     async def _media(self, request):
         return web.Response(body=self._artifacts[request.match_info["id"]])

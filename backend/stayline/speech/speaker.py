@@ -84,6 +84,11 @@ class Speaker:
     def cached_bytes(self) -> int:
         return self._cache.size
 
+    @property
+    def erased(self) -> str | None:
+        """Changes when the cache is cleared for a deletion."""
+        return self._cache.erased
+
     async def audio(self, text: str, *, voice: str | None = None, urgent: bool = True) -> bytes:
         """One sentence as MP3."""
         if not self.available:

@@ -50,6 +50,7 @@ class _Reading:
         self._call = call
         self._sentences = sentences
         self._looked_at = time.monotonic()
+        self._erased = call.services.speaker.erased
         self._withdrawals: list[Callable[[], None]] = []
         self.left = range(len(sentences))
         if (part := call.request.match_info["part"]) != "all":
@@ -80,7 +81,8 @@ class _Reading:
 
     async def _check_still_there(self, index: int) -> None:
         """Deleted words must not go on being spoken, or come back into the cache."""
-        if time.monotonic() - self._looked_at < _LOOK_AGAIN_SECONDS:
+        erased, self._erased = self._erased, self._call.services.speaker.erased
+        if erased == self._erased and time.monotonic() - self._looked_at < _LOOK_AGAIN_SECONDS:
             return
         with suppress(StoreUnavailable):
             stored = await _sentences(self._call)

@@ -1,6 +1,7 @@
 """Keeps Stayline's prompts in step with the gateway's pending approvals and questions."""
 
 import asyncio
+import re
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -15,6 +16,7 @@ from stayline.protocol import Option
 
 _DECISIONS = {each.id: each for each in (ALLOW_ONCE, Option("allow-always", "Always allow"), DENY)}
 _DEEPEST_CHILD = 8
+_CRON_SESSION = re.compile(r"agent:[^:]+:cron:([^:]+)")
 _GONE = ("ALREADY_RESOLVED", "ALREADY_TERMINAL", "NOT_FOUND", "REQUESTER_INACTIVE")
 
 
@@ -77,6 +79,10 @@ class _Session(Struct, rename="camel"):
     spawned_by: str | None = None
 
 
+class _Job(Struct, rename="camel"):
+    session_key: str | None = None
+
+
 class _Found(Struct):
     """The answer to any of the calls that look something up."""
 
@@ -125,18 +131,24 @@ class Askings:
                 await outlet.ask(_asking(key, conversation, each))
 
     async def _conversation_of(self, link: Link, session_key: str | None) -> str | None:
-        """A sub-agent asks in the conversation that started it."""
+        """A sub-agent or a cron job asks in the conversation that started it."""
         for _ in range(_DEEPEST_CHILD):
             if not session_key:
                 break
             if conversation := await self._follower.conversation_of(session_key):
                 return conversation
             try:
-                found = await link.call("sessions.describe", {"key": session_key}, _Found)
+                session_key = await _parent_of(link, session_key)
             except Refused:
                 break
-            session_key = found.session.spawned_by if found.session else None
         return None
+
+
+async def _parent_of(link: Link, session_key: str) -> str | None:
+    if cron := _CRON_SESSION.match(session_key):
+        return (await link.call("cron.get", {"id": cron[1]}, _Job)).session_key
+    found = await link.call("sessions.describe", {"key": session_key}, _Found)
+    return found.session.spawned_by if found.session else None
 
 
 async def send_answers(link: Link, asking: Asking, answers: Sequence[Answer]) -> None:

@@ -152,7 +152,7 @@ class Connection:
             line = f"OpenClaw is waiting for you to approve Stayline: {cure}, then ask again."
             self._warn(line)
             return AgentError("agent_pairing_required", line)
-        if failure.code == "UNAVAILABLE":
+        if failure.passes:
             # It is starting or stopping.
             return self.unreachable()
         if code.startswith("AUTH_"):

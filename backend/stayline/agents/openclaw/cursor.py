@@ -21,6 +21,8 @@ class Cursor(Struct, kw_only=True):
     # The last row read. The gateway's own `deltaCursor` lapses even at a call of some tools.
     row_id: str = ""
     row_ms: float = 0
+    # The transcript that has that row. A reset in OpenClaw begins another.
+    session_id: str | None = None
     # Who waits for an answer: a turn's id, _OTHER for another client, or None.
     asker: str | None = None
     # The askers of the latest runs.
@@ -58,7 +60,7 @@ class Cursor(Struct, kw_only=True):
         if row.role != "assistant":
             return None
         asker = self._asker_of(run, is_our_turn)
-        if not row.is_said or _ALL_WELL.fullmatch(row.text):
+        if not (row.is_said or row.has_files) or _ALL_WELL.fullmatch(row.text):
             return None
         if asker == _OTHER:
             return "assistant"

@@ -7,6 +7,7 @@ Every server reads, and the outlet drops what another has passed on.
 import asyncio
 import itertools
 import logging
+import time
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
@@ -18,11 +19,11 @@ from stayline.agents.openclaw.cursor import Cursor, Kind
 from stayline.agents.openclaw.forgetting import DISOWNED
 from stayline.agents.openclaw.frames import Row
 from stayline.agents.openclaw.link import Link, Refused
-from stayline.agents.openclaw.media import files_of
+from stayline.agents.openclaw.media import Media, promised
 from stayline.agents.openclaw.sessions import Sessions, without_briefing
 from stayline.agents.openclaw.transcript import read_trace
 from stayline.agents.outlet import File, Outlet, Remark
-from stayline.routing import MAIN
+from stayline.routing import MAIN, is_private
 from stayline.store.base import Store
 from stayline.store.model import Record, StoreUnavailable
 from stayline.tasks import wait_for
@@ -54,7 +55,9 @@ class Follower:
     async def _adopt(self, link: Link, key: str, conversation: str) -> None:
         if await self._store.get(_CURSOR, key) is None:
             cursor = Cursor(conversation=conversation)
-            for row in (await link.history(key, _FIRST_PAGE)).messages:
+            page = await link.history(key, _FIRST_PAGE)
+            cursor.session_id = page.session_id
+            for row in page.messages:
                 cursor.pass_over(row)
             await self._store.put(Record(_CURSOR, key, json.encode(cursor)), replace=False)
 
@@ -87,7 +90,9 @@ class Follower:
     async def follow(self, link: Link, outlet: Outlet) -> None:
         """Until cancelled."""
         stale: dict[str, None] = {}
-        with_turns: set[str] = set()
+        # Those to look at again even without an event.
+        unsettled: set[str] = set()
+        recheck_at = 0.0
         changed = asyncio.Event()
         oldest = itertools.cycle((False, True))
 
@@ -102,20 +107,24 @@ class Follower:
             stale.update(dict.fromkeys(each.key for each in await self._store.records(_CURSOR)))
             while True:
                 changed.clear()
-                while stale:
-                    # The newest and the oldest by turns, so that a long catching up holds back
-                    # nothing new, and busy sessions do not hold back the others.
-                    key = next(iter(stale)) if next(oldest) else next(reversed(stale))
-                    del stale[key]
-                    with_turns.discard(key)
-                    try:
-                        if await self._catch_up(link, outlet, key):
-                            with_turns.add(key)
-                    except (Refused, AgentError):
-                        log.warning("OpenClaw gives no transcript of the session %s", key)
-                await wait_for(changed, _RECHECK_SECONDS if with_turns else None)
-                if not changed.is_set():
-                    stale.update(dict.fromkeys(with_turns))
+                if time.monotonic() >= recheck_at:
+                    stale.update(dict.fromkeys(unsettled))
+                    recheck_at = time.monotonic() + _RECHECK_SECONDS
+                if not stale:
+                    await wait_for(changed, _RECHECK_SECONDS if unsettled else None)
+                    continue
+                # The newest and the oldest by turns, so that a long catching up holds back
+                # nothing new, and busy sessions do not hold back the others.
+                key = next(iter(stale)) if next(oldest) else next(reversed(stale))
+                del stale[key]
+                unsettled.discard(key)
+                try:
+                    if await self._catch_up(link, outlet, key):
+                        unsettled.add(key)
+                except (Refused, AgentError) as error:
+                    log.warning("OpenClaw gives no transcript of the session %s", key)
+                    if isinstance(error, Refused) and error.failure.passes:
+                        unsettled.add(key)
 
     async def _cursor(self, key: str) -> Cursor | None:
         stored = await self._store.get(_CURSOR, key)
@@ -151,7 +160,7 @@ class Follower:
     async def _pass_on(
         self, link: Link, outlet: Outlet, key: str, conversation: str, row: Row, kind: Kind
     ) -> None:
-        files, missing = await files_of(link, key, row, self._largest_file)
+        files, missing = await self._files(link, key, conversation, [row] if kind != "user" else [])
         text = without_briefing(row.text) if kind == "user" else row.text
         await outlet.say(
             Remark(
@@ -170,27 +179,38 @@ class Follower:
         trace = await read_trace(link, key, turn_id)
         if trace.state in ("done", "length"):
             text = "\n\n".join([*trace.preambles, trace.text])
-            files: list[File] = []
-            for row in trace.with_files:
-                found, missing = await files_of(link, key, row, self._largest_file)
-                text, files = text + missing, files + found
+            files, missing = await self._files(link, key, conversation, trace.with_files)
             remark = Remark(
                 key=turn_id,
                 conversation=conversation,
-                text=text,
+                text=text + missing,
                 files=tuple(files),
                 completes=turn_id,
             )
             await outlet.say(remark)
         return trace.state != "running"
 
+    async def _files(
+        self, link: Link, key: str, conversation: str, rows: list[Row]
+    ) -> tuple[list[File], str]:
+        media = Media(link, key, self._largest_file, is_private(conversation))
+        return await media.files(rows, await promised(link, rows), rewritten_soon=False)
+
 
 async def _unread(link: Link, key: str, cursor: Cursor) -> list[Row]:
     page = await link.history(key, _FIRST_PAGE)
     rows = page.messages
     while page.has_more and page.next_offset and not cursor.reaches(rows):
-        page = await link.history(key, _PAGE, page.next_offset)
+        page = await link.history(key, _PAGE, offset=page.next_offset)
         # Offsets count from the end, which may have moved.
         known = {row.origin.id for row in rows}
         rows = [row for row in page.messages if row.origin.id not in known] + rows
+    if cursor.row_id and cursor.session_id and not cursor.reaches(rows):
+        # What was said before a reset in OpenClaw can be read only from a row of that time.
+        with suppress(Refused):
+            place = {"messageId": cursor.row_id, "sessionId": cursor.session_id}
+            known = {row.origin.id for row in rows}
+            earlier = (await link.history(key, _PAGE, **place)).messages
+            rows = [row for row in earlier if row.origin.id not in known] + rows
+    cursor.session_id = page.session_id
     return cursor.unread(rows)

@@ -29,7 +29,7 @@ async def delete_disowned(link: Link, store: Store) -> None:
             try:
                 await _delete(link, record.key)
             except Refused as refusal:
-                if refusal.failure.code == "UNAVAILABLE":
+                if refusal.failure.passes:
                     continue
                 log.warning("OpenClaw does not delete the session %s", record.key)
             await store.take(DISOWNED, record.key)

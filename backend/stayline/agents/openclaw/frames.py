@@ -14,6 +14,10 @@ class Failure(Struct):
     message: str = ""
     details: Any = None
 
+    @property
+    def passes(self) -> bool:
+        return self.code == "UNAVAILABLE"
+
     def detail(self, name: str) -> Any:
         return self.details.get(name) if isinstance(self.details, dict) else None
 
@@ -106,6 +110,10 @@ class Row(Struct, rename="camel"):
         return [part.attachment or part for part in parts if part.attachment or part.artifact_id]
 
     @property
+    def has_files(self) -> bool:
+        return bool(self.artifacts or self.media_paths) and not self.provenance
+
+    @property
     def ms(self) -> float:
         return self.origin.record_timestamp_ms
 
@@ -177,6 +185,7 @@ class _Text(Struct, rename="camel"):
 
 class History(Struct, rename="camel"):
     messages: list[Row]
+    session_id: str | None = None
     has_more: bool = False
     next_offset: int | None = None
     pending_inputs: _Inputs = field(default_factory=_Inputs)

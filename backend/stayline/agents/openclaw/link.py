@@ -33,6 +33,8 @@ ADMIN = "operator.admin"
 BASIC_SCOPES = ("operator.read", "operator.write")
 SCOPES = (*BASIC_SCOPES, APPROVALS, QUESTIONS)
 _CALL_SECONDS = 60
+_BUSY_TRIES = 10
+_BUSY_SECONDS = 0.3
 _LONGEST_ROW = 500_000
 _HEARTBEAT_SECONDS = 30
 _MAX_FRAME_BYTES = 32 * 2**20
@@ -59,6 +61,7 @@ class Link:
     ) -> None:
         self._http = http
         self._url = url
+        self._token = ""
         self._socket = socket
         self._listeners: list[Listener] = []
         self._ids = itertools.count(1)
@@ -90,7 +93,7 @@ class Link:
         except BaseException:
             await link.close()
             raise
-        link.version, link.policy = hello.server.version, hello.policy
+        link.version, link.policy, link._token = hello.server.version, hello.policy, token
         link.scopes = scopes if hello.auth.scopes is None else hello.auth.scopes
         link._started_at = time.monotonic() - hello.snapshot.uptime_ms / 1000
         return link
@@ -126,20 +129,27 @@ class Link:
         finally:
             del self._answers[id]
 
-    async def history(self, session_key: str, limit: int, offset: int = 0) -> History:
-        """A page of a transcript, counted from its end."""
+    async def history(self, session_key: str, limit: int, **place: object) -> History:
+        """A page of a transcript: its end, unless `place` has an `offset` or a `messageId`."""
         params = {"sessionKey": session_key, "limit": limit, "maxChars": _LONGEST_ROW}
-        return await self.call(
-            "chat.history", params | ({"offset": offset} if offset else {}), History
-        )
+        for _ in range(_BUSY_TRIES):
+            try:
+                return await self.call("chat.history", params | place, History)
+            except Refused as refusal:
+                # The session is being changed just now.
+                if not refusal.failure.passes:
+                    raise
+                await asyncio.sleep(_BUSY_SECONDS)
+        return await self.call("chat.history", params | place, History)
 
-    async def fetch(self, path: str, largest: int) -> bytes | None:
+    async def fetch(self, path: str, largest: int, *, signed_in: bool = False) -> bytes | None:
         """A file from the gateway itself, and from no other address that it may name."""
         origin = self._url.origin().with_scheme("https" if self._url.scheme == "wss" else "http")
         url = origin.join(URL(path, encoded=True))
         if not path or url.origin() != origin:
             return None
-        async with self._http.get(url, allow_redirects=False) as response:
+        headers = {"Authorization": f"Bearer {self._token}"} if signed_in and self._token else {}
+        async with self._http.get(url, headers=headers, allow_redirects=False) as response:
             data = await read_body(response, largest + 1)
             return data if response.status == 200 and len(data) <= largest else None
 

@@ -1,10 +1,14 @@
-"""Fetches the pictures and files of a transcript's row."""
+"""Fetches the pictures and files of what a run has said."""
 
 import asyncio
 import base64
+import mimetypes
 import time
+from collections.abc import Awaitable
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import PurePath
+from urllib.parse import urlencode
 
 import aiohttp
 from msgspec import Struct
@@ -14,11 +18,12 @@ from stayline.agents.openclaw.frames import Artifact, Row, RunStatus
 from stayline.agents.openclaw.link import Link, LinkLost, Refused
 from stayline.agents.outlet import File
 
-# The gateway rewrites a row's MEDIA: lines some seconds after the run, and announces nothing.
+# After a run that a client has started, the gateway turns MEDIA: lines into artifacts. That takes
+# some seconds, and it announces nothing.
 _REWRITE_SECONDS = 15
 _POLL_SECONDS = 0.25
 _DOWNLOAD_SECONDS = 60
-_TAIL = 20
+_TAIL = 50
 
 
 class _Download(Struct):
@@ -26,64 +31,89 @@ class _Download(Struct):
     data: str = ""
 
 
-async def files_of(
-    link: Link, key: str, row: Row, largest: int, paths: list[str] | None = None
-) -> tuple[list[File], str]:
-    """Its files, and words about those that cannot be had. `paths` are those `promised`."""
-    paths = await promised(link, row) if paths is None else paths
-    row, missing = await _rewritten(link, key, row, paths)
-    files = []
-    for artifact in row.artifacts:
-        if artifact.size_bytes > largest:
-            missing.append(f"{artifact.name} (over {largest} bytes)")
-        elif (data := await _download(link, key, artifact, largest)) is None:
-            missing.append(artifact.name)
-        else:
-            files.append(File(artifact.name, artifact.mime_type, data))
-    return files, f"\n\nNot received from OpenClaw: {', '.join(missing)}" if missing else ""
-
-
-async def promised(link: Link, row: Row, wait_ms: int = 0) -> list[str]:
-    """The paths of the files that the gateway has yet to add to a row."""
-    if row.artifacts or row.is_aside or not row.origin.run_id:
-        return []
-    if row.media_paths:
-        return row.media_paths
+async def promised(link: Link, rows: list[Row], wait_ms: int = 0) -> list[str]:
+    """The paths of the files that these rows of one run only point to."""
+    paths = [path for row in rows for path in row.media_paths]
+    if paths or not rows or any(row.artifacts or row.is_aside for row in rows):
+        return paths
     # The transcript hides some MEDIA: lines, which the run's result still has.
-    params = {"runId": row.origin.run_id, "timeoutMs": wait_ms}
+    params = {"runId": rows[-1].origin.run_id, "timeoutMs": wait_ms}
     with suppress(Refused, AgentError):
-        if reply := (await link.call("agent.wait", params, RunStatus)).terminal_reply:
-            return Row("assistant", reply.text).media_paths
+        if params["runId"]:
+            result = (await link.call("agent.wait", params, RunStatus)).terminal_reply
+            return Row("assistant", result.text).media_paths if result else []
     return []
 
 
-async def _rewritten(link: Link, key: str, row: Row, paths: list[str]) -> tuple[Row, list[str]]:
-    """The row as it ends up, and the names of the files that never came."""
-    deadline = time.monotonic() + _REWRITE_SECONDS
-    while paths and time.monotonic() < deadline:
-        tail = (await link.history(key, _TAIL)).messages
-        if any(other.supplements and other.run_id == row.run_id for other in tail):
-            return row, []
-        same = [other for other in tail if other.origin.id == row.origin.id]
-        if not same:
-            break
-        if same[-1].artifacts:
-            return same[-1], []
-        await asyncio.sleep(_POLL_SECONDS)
-    return row, [PurePath(path).name for path in paths]
+@dataclass(frozen=True)
+class Media:
+    """One session's."""
 
+    link: Link
+    key: str
+    largest: int
+    # A path is read with the owner's token, so no guest may have an agent name one.
+    reads_paths: bool
 
-async def _download(link: Link, key: str, artifact: Artifact, largest: int) -> bytes | None:
-    if not artifact.artifact_id:
-        return None
-    params = {"sessionKey": key, "artifactId": artifact.artifact_id}
-    try:
-        async with asyncio.timeout(_DOWNLOAD_SECONDS):
-            found = await link.call("artifacts.download", params, _Download)
-            if found.data:
-                return base64.b64decode(found.data)
-            return await link.fetch(found.url, largest)
-    except (Refused, AgentError, ValueError, TimeoutError, aiohttp.ClientError):
-        if not link.alive:
-            raise LinkLost from None
-        return None
+    async def files(
+        self, rows: list[Row], paths: list[str], *, rewritten_soon: bool
+    ) -> tuple[list[File], str]:
+        """The files of one run's rows and of the paths `promised`, and words about any that
+        cannot be had."""
+        if paths and rewritten_soon:
+            rows, paths = await self._rewritten(rows, paths)
+        found: list[tuple[str, str, bytes | None]] = []
+        for artifact in (artifact for row in rows for artifact in row.artifacts):
+            if artifact.size_bytes > self.largest:
+                found.append((f"{artifact.name} (over {self.largest} bytes)", "", None))
+            else:
+                data = await self._or_none(self._download(artifact))
+                found.append((artifact.name, artifact.mime_type, data))
+        for path in dict.fromkeys(paths):
+            data = await self._or_none(self._read(path))
+            found.append((PurePath(path).name, mimetypes.guess_type(path)[0] or "", data))
+        missing = ", ".join(name for name, _, data in found if data is None)
+        files = [File(name, kind, data) for name, kind, data in found if data is not None]
+        return files, missing and f"\n\nNot received from OpenClaw: {missing}"
+
+    async def _rewritten(self, rows: list[Row], paths: list[str]) -> tuple[list[Row], list[str]]:
+        """The rows as they end up, and the paths that are still only that."""
+        run, deadline = rows[-1].run_id, time.monotonic() + _REWRITE_SECONDS
+        while time.monotonic() < deadline:
+            tail = (await self.link.history(self.key, _TAIL)).messages
+            own = [row for row in tail if row.role == "assistant" and row.run_id == run]
+            now = [row for row in own if not row.is_aside]
+            # A supplement's files come as a remark.
+            has_files = any(row.supplements for row in own) or any(row.artifacts for row in now)
+            if has_files and (len(now) < len(own) or not any(row.media_paths for row in now)):
+                return now, []
+            if not own:
+                break
+            await asyncio.sleep(_POLL_SECONDS)
+        return rows, paths
+
+    async def _download(self, artifact: Artifact) -> bytes | None:
+        if not artifact.artifact_id:
+            return None
+        params = {"sessionKey": self.key, "artifactId": artifact.artifact_id}
+        found = await self.link.call("artifacts.download", params, _Download)
+        if found.data:
+            return base64.b64decode(found.data)
+        return await self.link.fetch(found.url, self.largest)
+
+    async def _read(self, path: str) -> bytes | None:
+        if not self.reads_paths or "://" in path:
+            return None
+        query = urlencode(
+            {"source": path, "sessionKey": self.key, "agentId": self.key.split(":")[1]}
+        )
+        address = f"/__openclaw__/assistant-media?{query}"
+        return await self.link.fetch(address, self.largest, signed_in=True)
+
+    async def _or_none(self, download: Awaitable[bytes | None]) -> bytes | None:
+        try:
+            return await asyncio.wait_for(download, _DOWNLOAD_SECONDS)
+        except (Refused, AgentError, ValueError, TimeoutError, aiohttp.ClientError):
+            if not self.link.alive:
+                raise LinkLost from None
+            return None

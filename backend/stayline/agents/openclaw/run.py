@@ -12,8 +12,9 @@ from stayline.agents.base import Activity, AgentError, AgentInterrupted, AgentRe
 from stayline.agents.openclaw.connection import Connection
 from stayline.agents.openclaw.frames import Row, RunEvent, RunStatus
 from stayline.agents.openclaw.link import Events, Link, LinkLost, Refused
-from stayline.agents.openclaw.media import files_of, promised
+from stayline.agents.openclaw.media import Media, promised
 from stayline.agents.openclaw.reply_text import ReplyText
+from stayline.agents.openclaw.sessions import is_briefed
 from stayline.agents.openclaw.transcript import State, Trace, read_trace
 
 # The gateway remembers an idempotency key for five minutes, and only in memory.
@@ -22,6 +23,7 @@ _RECONNECT_SECONDS = 60
 _POLL_SECONDS = 3
 _ABORT_SECONDS = 5
 _RESULT_MS = 1000
+_STEERING_TAIL = 50
 # Most tools are called through this one, and then announce themselves.
 _WRAPPER = "tool_call"
 _ENDS: dict[str, State] = {"final": "done", "aborted": "aborted", "error": "error"}
@@ -120,31 +122,33 @@ class Run:
             if activity != self._activity and trace.state == "running":
                 self._activity = activity
                 yield activity
-        last = trace.with_files[-1:]
-        rows = [(row, row.media_paths) for row in trace.with_files[:-1]]
-        rows += [(row, await self._promised(link, row, sent_before)) for row in last]
-        if any(row.artifacts or paths for row, paths in rows):
+        rows = trace.with_files
+        paths = await self._promised(link, rows, sent_before)
+        if paths or any(row.artifacts for row in rows):
             # The last sentence need not wait for them.
             yield "\n\n"
-            # All are fetched first, so that a link that is lost meanwhile doubles none.
-            fetched = [
-                await files_of(link, self._key, row, self._largest_file, paths)
-                for row, paths in rows
-            ]
-            for files, missing in fetched:
-                yield missing.lstrip()
-                for file in files:
-                    yield file
+            media = Media(link, self._key, self._largest_file, not self._sending.request.guest)
+            own = rows[-1].run_id == self._id
+            files, missing = await media.files(rows, paths, rewritten_soon=own)
+            yield missing.lstrip()
+            for file in files:
+                yield file
         if trace.usage:
             yield trace.usage
         if trace.state != "done":
             raise self._failure(trace)
 
-    async def _promised(self, link: Link, row: Row, missed_events: bool) -> list[str]:
+    async def _promised(self, link: Link, rows: list[Row], missed_events: bool) -> list[str]:
         """The stream tells at once. The run's result has to be waited for."""
-        if missed_events:
-            return await promised(link, row, _RESULT_MS)
-        return [] if row.artifacts else row.media_paths or self._media.get(row.run_id, [])
+        if missed_events or any(row.has_files for row in rows):
+            return await promised(link, rows, _RESULT_MS)
+        return self._media.get(rows[-1].run_id, []) if rows else []
+
+    async def _is_our_turn_running(self, link: Link) -> bool:
+        """If it still waits behind another client's run, steering words would join that one."""
+        rows = (await link.history(self._key, _STEERING_TAIL)).messages
+        asking = [row for row in rows if row.role == "user" and not row.origin.steer_target_run_id]
+        return not asking or bool(asking[-1].provenance) or is_briefed(asking[-1].text)
 
     def _is_waiting(self) -> bool:
         """Silence counts only from the end of a wait for a person."""
@@ -159,12 +163,13 @@ class Run:
 
     async def _send(self, link: Link) -> Trace:
         request = self._sending.request
+        steers = request.steers and await self._is_our_turn_running(link)
         params: dict[str, Any] = {
             "sessionKey": self._key,
             "message": self._sending.message,
             "idempotencyKey": self._id,
             # By default a message joins another client's run, and the answer goes to them.
-            "queueMode": "steer" if request.steers else "followup",
+            "queueMode": "steer" if steers else "followup",
             "deliver": False,
         }
         if request.files:
@@ -198,15 +203,15 @@ class Run:
             return await self._look_up(link)
         if isinstance(paths := event.data.get("mediaUrls"), list):
             self._media[event.run_id] = list(map(str, paths))
+        if event.tool_phase == "start":
+            name = str(event.data.get("name") or _WRAPPER)
+            if event.run_id in (self._id, (await self._look_up(link)).run_id) and name != _WRAPPER:
+                self._tools[event.data.get("toolCallId")] = name
+        elif event.tool_phase == "end":
+            self._tools.pop(event.data.get("toolCallId"), None)
         if event.run_id != self._id:
             # It may be the answer to our message, if that had to wait.
             return await self._look_up(link) if event.state in _ENDS else Trace("running")
-        if event.tool_phase == "start":
-            if (name := str(event.data.get("name") or _WRAPPER)) != _WRAPPER:
-                self._tools[event.data.get("toolCallId")] = name
-            await self._look_up(link)
-        elif event.tool_phase == "end":
-            self._tools.pop(event.data.get("toolCallId"), None)
         text = event.message.text if event.message else ""
         if event.state not in _ENDS:
             return Trace("running", text=text)

@@ -79,9 +79,13 @@ def briefed(system_prompt: str, request: AgentRequest) -> list[Message]:
     return [messages[0], messages[-1]]
 
 
+def is_briefed(message: str) -> bool:
+    return message.startswith(_ORIGIN)
+
+
 def without_briefing(message: str) -> str:
     """Another Stayline's message has one."""
-    return message.partition(WORDS_FOLLOW)[2] if message.startswith(_ORIGIN) else message
+    return message.partition(WORDS_FOLLOW)[2] if is_briefed(message) else message
 
 
 def _agent_id(name: str) -> str | None:

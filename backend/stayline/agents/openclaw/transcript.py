@@ -27,7 +27,9 @@ class Trace:
     text: str = ""
     error: str = ""
     usage: Usage | None = None
-    # Its last words, which may have files.
+    # The gateway's own, if the message had to wait.
+    run_id: str = ""
+    # The rows that have files, and its last words, which may yet get some.
     with_files: list[Row] = field(default_factory=list)
     # What it said through the `message` tool, which comes as remarks.
     asides: list[str] = field(default_factory=list)
@@ -53,8 +55,9 @@ def trace_of(history: History, run_id: str) -> Trace:
     said = [row for row in _rows_of(history.messages, run_id) if row.role == "assistant"]
     rows = [row for row in said if not row.is_aside]
     trace = Trace(_state(history, run_id, rows[-1] if rows else None), usage=_usage(rows))
+    trace.run_id = rows[-1].run_id if rows else run_id
     trace.asides = [row.text for row in said if row.is_aside]
-    trace.with_files = [row for row in rows if row.is_said]
+    trace.with_files = [row for row in rows if row.is_said or row.has_files]
     since: list[str] = []
     for row in rows:
         if row.stop_reason == "error":
