@@ -3,7 +3,7 @@
 import asyncio
 import random
 import signal
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 from itertools import takewhile
 
 from tests.bench.chaos.faults import cuts_ignored
@@ -14,9 +14,17 @@ from tests.support.redis_server import RedisServer
 # Time for another server to find that the lease has run out.
 _PAST_LEASE_SECONDS = 2
 _REDIS_DOWN_SECONDS = 1
+_EXTRA_WAITS = 4
 
 
 class _Pair(RedisFailover):
+    async def in_step(self):
+        """Copying a large run's data takes longer than a test would wait."""
+        for _ in range(_EXTRA_WAITS):
+            with suppress(TimeoutError):
+                return await super().in_step()
+        return await super().in_step()
+
     async def _serve(self, from_client, client):
         with cuts_ignored():
             await super()._serve(from_client, client)

@@ -23,7 +23,8 @@ def _processor_seconds(pid):
 
 class Meter:
     def __init__(self, cluster=None):
-        self.reading_seconds = 0
+        self.draining_seconds = self.reading_seconds = 0
+        self._ended = False
         self._cluster = cluster
         self._peak_kib = Counter()
         # By group and process id, so that one that was killed still counts.
@@ -48,6 +49,13 @@ class Meter:
         own = {"clock": time.monotonic(), "processor, harness": time.process_time()}
         self._marks.append(own | used)
 
+    def end_quarters(self):
+        """Return when the last one ended."""
+        if not self._ended:
+            self._ended = True
+            self.mark()
+        return self._marks[-1]["clock"]
+
     def peaks(self):
         own = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         peaks = {"harness": own // 1024 if sys.platform == "darwin" else own, **self._peak_kib}
@@ -57,5 +65,8 @@ class Meter:
         for name in self._marks[0] if self._marks else ():
             spans = (f"{end[name] - start[name]:.1f}" for start, end in pairwise(self._marks))
             yield f"seconds in each quarter ({name}): {', '.join(spans)}"
-        yield f"then {self.reading_seconds:.1f} s to read back, {checking_seconds:.1f} s to check"
+        yield (
+            f"then {max(self.draining_seconds, 0):.1f} s for what was still on its way, "
+            f"{self.reading_seconds:.1f} s to read back, {checking_seconds:.1f} s to check"
+        )
         yield f"peak MiB: {self.peaks()}"

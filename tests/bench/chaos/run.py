@@ -254,7 +254,8 @@ class _Run:
         print(failure, end="", file=sys.stderr)
         await self._saboteur.finish()
         seconds = time.monotonic() - started
-        meter.mark()
+        sent_at = meter.end_quarters()
+        meter.draining_seconds = started + seconds - sent_at
         url = f"http://127.0.0.1:{self._cluster.pick_port()}"
         async with Api(url, self._cluster.owner_token) as api:
             for key in self._conversations:
@@ -363,6 +364,7 @@ class _Run:
                 posters = [await self._poster(number) for number in range(self._plan.posters)]
                 for number, api in enumerate(posters):
                     senders.create_task(self._post_in_step(number, api))
+            self._meter.end_quarters()
             # Whatever is still on its way, or comes twice, is ahead of these.
             for conversation in await self._gateway.say_last(_LAST_LATE) if self._gateway else ():
                 await self._last_late[conversation].wait()
