@@ -8,7 +8,7 @@ import pytest
 
 from stayline.agents.base import AgentError, AgentInterrupted
 from stayline.agents.openclaw import gateway as gateway_agent
-from stayline.agents.openclaw import run
+from stayline.agents.openclaw import media, run
 from stayline.agents.openclaw.frames import Row
 from stayline.agents.openclaw.link import BASIC_SCOPES
 from stayline.agents.openclaw.reply_text import ReplyText
@@ -178,7 +178,8 @@ def test_only_a_media_line_outside_code_names_a_file():
     assert row.media_paths == ["/a b.png"]
 
 
-async def test_no_path_is_read_for_a_guest(serve, flags, gateway, tmp_path):
+async def test_no_path_is_read_for_a_guest(serve, flags, gateway, tmp_path, monkeypatch):
+    monkeypatch.setattr(media, "_REWRITE_SECONDS", 0.01)
     (diary := tmp_path / "diary.txt").write_text("Dear diary")
     line = await serve(**flags, tts="none")
     await (await line.connect(await line.guest("ada"))).ask("Hi")

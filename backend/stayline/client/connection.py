@@ -39,6 +39,8 @@ from stayline.protocol import (
 )
 
 _CLOSE_SECONDS = 1
+# How long a server that is paused, or waits for its store, may sit on a handshake.
+_LATE_HANDSHAKE_SECONDS = 60
 
 
 class Client(Api):
@@ -189,24 +191,26 @@ class Client(Api):
 
     async def _run(self) -> None:
         waits = self._timings.backoff()
-        patience = self._timings.answer_within
-        # A handshake that we gave up on can still reach the server, and displace the next socket.
-        own_takeover_until = 0.0
+        # Each handshake that got no greeting can still be served, and displace a later socket.
+        # These are the times until which they can.
+        abandoned: list[float] = []
         try:
             while True:
                 started = time.monotonic()
                 try:
                     await self._connect()
                 except TakenOver:
-                    if time.monotonic() > own_takeover_until:
+                    abandoned = [until for until in abandoned if until > time.monotonic()]
+                    if not abandoned:
                         raise
-                    own_takeover_until = 0
+                    del abandoned[0]
                 except (aiohttp.ClientError, OSError, DecodeError) as error:
                     self._trouble = describe(error)
-                    if isinstance(error, TimeoutError) and not self.connected:
-                        own_takeover_until = (
-                            time.monotonic() + self._timings.longest_retry + patience
-                        )
+                    may_be_served = isinstance(error, TimeoutError | ConnectionError)
+                    if may_be_served and not self.connected:
+                        now = time.monotonic()
+                        abandoned = [until for until in abandoned if until > now]
+                        abandoned.append(now + _LATE_HANDSHAKE_SECONDS)
                 # A server that greets and then drops at once is backed off from too.
                 if self.connected and time.monotonic() - started > self._timings.first_retry:
                     waits = self._timings.backoff()

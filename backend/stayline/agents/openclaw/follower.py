@@ -136,7 +136,7 @@ class Follower:
             return False
         before = json.encode(cursor)
         # Asked first: the rows of a turn that has ended are then all in what is read.
-        statuses = {turn_id: await outlet.turn_status(turn_id) for turn_id in cursor.turns}
+        statuses = await _statuses(outlet, cursor.turns)
         for turn_id, status in statuses.items():
             if status == "interrupted" and not await self._complete(
                 link, outlet, key, cursor.conversation, turn_id
@@ -144,9 +144,9 @@ class Follower:
                 statuses[turn_id] = "running"
         rows = await _unread(link, key, cursor)
         with_new_rows = {row.run_id for row in rows}
+        ours = await _statuses(outlet, [run for run in with_new_rows if run])
         for row in rows:
-            is_our_turn = bool(row.run_id and await outlet.turn_status(row.run_id))
-            if kind := cursor.read(row, is_our_turn=is_our_turn):
+            if kind := cursor.read(row, is_our_turn=bool(ours.get(row.run_id))):
                 await self._pass_on(link, outlet, key, cursor.conversation, row, kind)
         for turn_id, status in statuses.items():
             if status != "running" and turn_id not in with_new_rows:
@@ -195,6 +195,14 @@ class Follower:
     ) -> tuple[list[File], str]:
         media = Media(link, key, self._largest_file, is_private(conversation))
         return await media.files(rows, await promised(link, rows), rewritten_soon=False)
+
+
+async def _statuses(outlet: Outlet, turn_ids: list[str]) -> dict[str, str | None]:
+    """Many at once: one by one, a busy server reads more slowly than its own turns add rows."""
+    found: list[str | None] = []
+    for start in range(0, len(turn_ids), _PAGE):
+        found += await asyncio.gather(*map(outlet.turn_status, turn_ids[start : start + _PAGE]))
+    return dict(zip(turn_ids, found, strict=True))
 
 
 async def _unread(link: Link, key: str, cursor: Cursor) -> list[Row]:

@@ -23,7 +23,9 @@ from stayline.agents.outlet import File
 _REWRITE_SECONDS = 15
 _POLL_SECONDS = 0.25
 _DOWNLOAD_SECONDS = 60
-_TAIL = 50
+_TAILS = (50, 1000)
+# A download may break a moment before the socket is seen to.
+_NOTICE_SECONDS = 1
 
 
 class _Download(Struct):
@@ -60,7 +62,8 @@ class Media:
     ) -> tuple[list[File], str]:
         """The files of one run's rows and of the paths `promised`, and words about any that
         cannot be had."""
-        if paths and rewritten_soon:
+        # A guest's file can come in no other way.
+        if paths and (rewritten_soon or not self.reads_paths):
             rows, paths = await self._rewritten(rows, paths)
         found: list[tuple[str, str, bytes | None]] = []
         for artifact in (artifact for row in rows for artifact in row.artifacts):
@@ -80,8 +83,10 @@ class Media:
         """The rows as they end up, and the paths that are still only that."""
         run, deadline = rows[-1].run_id, time.monotonic() + _REWRITE_SECONDS
         while time.monotonic() < deadline:
-            tail = (await self.link.history(self.key, _TAIL)).messages
-            own = [row for row in tail if row.role == "assistant" and row.run_id == run]
+            for limit in _TAILS:
+                tail = (await self.link.history(self.key, limit)).messages
+                if own := [row for row in tail if row.role == "assistant" and row.run_id == run]:
+                    break
             now = [row for row in own if not row.is_aside]
             # A supplement's files come as a remark.
             has_files = any(row.supplements for row in own) or any(row.artifacts for row in now)
@@ -113,7 +118,8 @@ class Media:
     async def _or_none(self, download: Awaitable[bytes | None]) -> bytes | None:
         try:
             return await asyncio.wait_for(download, _DOWNLOAD_SECONDS)
-        except (Refused, AgentError, ValueError, TimeoutError, aiohttp.ClientError):
-            if not self.link.alive:
+        except (Refused, AgentError, ValueError, TimeoutError, aiohttp.ClientError) as error:
+            broke = isinstance(error, aiohttp.ClientError)
+            if await self.link.lost_within(_NOTICE_SECONDS if broke else 0):
                 raise LinkLost from None
             return None
