@@ -92,7 +92,7 @@ def test_the_most_specific_binding_wins_and_a_guest_never_picks_an_agent():
     [
         ('{"channel": "x", "role": "owner"}', "must name a peer_id"),
         ('{"channel": "x", "conversation": "main"}', "Guests cannot be bound"),
-        ('{"channel": "x", "peer": "1"}', "unknown field `peer`"),
+        ('{"channel": "x", "peer": "1"}', "Unknown key 'peer'"),
     ],
 )
 def test_a_binding_that_would_let_strangers_in_is_refused(binding, cause):
