@@ -6,7 +6,7 @@ import pytest
 
 os.environ["HF_HUB_OFFLINE"] = "1"
 
-from stayline.speech.piper_voice import load_piper
+from stayline.speech.voices.piper import load_piper
 from tests.support.hearing import shared_hearing
 from tests.support.line import Line
 from tests.support.model_server import ModelServer

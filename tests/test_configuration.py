@@ -5,9 +5,9 @@ from typing import Annotated
 import pytest
 from msgspec import Meta
 
-from stayline.channels import Binding, SendRule
-from stayline.configuration import OPTIONS, Option, load_settings, misspelt_variables
 from stayline.errors import SetupError
+from stayline.routing.channels import Binding, SendRule
+from stayline.settings.reading import OPTIONS, Option, load_settings, misspelt_variables
 from stayline.turns.commands import find_command
 
 

@@ -4,7 +4,7 @@ import weakref
 
 import pytest
 
-from stayline.garbage import is_time
+from stayline.app.garbage import is_time
 from tests.support.phone import PATIENCE
 
 

@@ -10,19 +10,16 @@ PACKAGE = Path(stayline.__file__).parent
 LAYERS = [
     {"__main__"},
     {"cli"},
-    {"doctor"},
     {"app"},
-    {"upkeep", "garbage"},
     {"web"},
     {"turns"},
     {"delivery"},
-    {"speech", "agents", "access", "tls"},
-    {"authority"},
-    {"store", "configuration", "addresses"},
+    {"speech", "agents", "access", "https"},
+    {"store"},
     {"settings"},
-    {"channels"},
-    {"client", "routing", "parsing", "schema", "metrics", "tasks", "logs"},
-    {"__init__", "protocol", "errors", "ids"},
+    {"client", "routing"},
+    {"support"},
+    {"__init__", "protocol", "errors"},
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
 

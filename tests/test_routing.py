@@ -2,10 +2,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stayline.channels import Binding, Envelope, SendRule, may_send, resolve_route
-from stayline.configuration import load_settings
 from stayline.errors import Refusal, SetupError
-from stayline.routing import kind_of, normalize_key, resolve_conversation
+from stayline.routing.channels import Binding, Envelope, SendRule, may_send, resolve_route
+from stayline.routing.keys import kind_of, normalize_key, resolve_conversation
+from stayline.settings.reading import load_settings
 from stayline.turns.commands import find_command
 
 

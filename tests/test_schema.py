@@ -7,8 +7,8 @@ import jsonschema
 import pytest
 
 from stayline import protocol
-from stayline.schema import protocol_schema
-from stayline.settings import Settings
+from stayline.settings.fields import Settings
+from stayline.web.schema import protocol_schema
 from tests.support.audio import pcm16, say
 
 PAGE = (Path(__file__).parents[1] / "docs" / "protocol.md").read_text()

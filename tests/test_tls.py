@@ -11,12 +11,12 @@ import pytest
 from cryptography import x509
 from cryptography.x509.verification import PolicyBuilder, Store, VerificationError
 
-from stayline.addresses import phone_url, why_unreachable
-from stayline.authority import Authority
 from stayline.client import Client
 from stayline.errors import SetupError
-from stayline.settings import Settings
-from stayline.tls import AUTHORITY_FILE, load_tls
+from stayline.https.addresses import phone_url, why_unreachable
+from stayline.https.authority import Authority
+from stayline.https.certificate import AUTHORITY_FILE, load_tls
+from stayline.settings.fields import Settings
 from tests.support.process import stayline
 
 

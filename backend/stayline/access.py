@@ -12,11 +12,11 @@ from typing import Literal
 from msgspec import Struct, json
 
 from stayline.errors import Refusal
-from stayline.ids import new_id
 from stayline.protocol import OWNER
-from stayline.routing import MAIN, normalize_key, resolve_conversation, room_key
+from stayline.routing.keys import MAIN, normalize_key, resolve_conversation, room_key
 from stayline.store.base import Store
 from stayline.store.model import Notice, NoticesLost, Record, Revoked
+from stayline.support.ids import new_id
 
 log = logging.getLogger(__name__)
 

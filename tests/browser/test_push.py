@@ -4,7 +4,7 @@ import json
 import pytest
 from playwright.async_api import async_playwright, expect
 
-from stayline.delivery.push import JOB
+from stayline.delivery.push.pusher import JOB
 from tests.browser.phone import Tab
 from tests.support.push_server import PushServer
 

@@ -8,7 +8,7 @@ from contextlib import closing
 
 import pytest
 
-from stayline.logs import set_up_logging
+from stayline.support.logs import set_up_logging
 from tests.support.audio import encode, say
 from tests.support.hearing import shared_hearing
 from tests.support.model_server import Status

@@ -6,7 +6,7 @@ import pytest
 
 from stayline.cli import installation
 from stayline.client import Timings, Unreachable
-from stayline.settings import Settings
+from stayline.settings.fields import Settings
 
 
 @pytest.fixture

@@ -31,7 +31,7 @@ from stayline.protocol import (
     SpeechEnded,
     TurnComplete,
 )
-from stayline.settings import Settings
+from stayline.settings.fields import Settings
 from tests.support.audio import pcm16, say, silence
 from tests.support.phone import PATIENCE, TOKEN
 from tests.support.proxy import Proxy

@@ -4,7 +4,7 @@ import pytest
 
 from stayline.delivery.hub import Hub
 from stayline.protocol import OWNER
-from stayline.settings import Settings
+from stayline.settings.fields import Settings
 from tests.delivery.network import Socket
 from tests.support.stores import said
 

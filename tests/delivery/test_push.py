@@ -4,10 +4,10 @@ from urllib.parse import quote
 import pytest
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from stayline.delivery.push import JOB
-from stayline.delivery.push_subscriptions import PER_DEVICE
-from stayline.delivery.push_troubles import troubles
-from stayline.doctor import Doctor
+from stayline.app.doctor import Doctor
+from stayline.delivery.push.pusher import JOB
+from stayline.delivery.push.subscriptions import PER_DEVICE
+from stayline.delivery.push.troubles import troubles
 from tests.support.push_server import CURVE, PushServer, decrypt, from_base64
 
 DELAY = 60

@@ -5,8 +5,8 @@ import socket
 
 import pytest
 
-from stayline.delivery.push import JOB
-from stayline.delivery.push_endpoints import BadEndpoint, EndpointRule
+from stayline.delivery.push.endpoints import BadEndpoint, EndpointRule
+from stayline.delivery.push.pusher import JOB
 from tests.support.push_server import Mailbox
 
 PUBLIC = "93.184.215.14"

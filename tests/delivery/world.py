@@ -13,7 +13,7 @@ from stayline.delivery.audio_urls import AudioUrls
 from stayline.delivery.hub import Hub
 from stayline.delivery.send_policy import SendPolicy
 from stayline.protocol import OWNER, RESTORE_PAGE, TurnFrame
-from stayline.settings import Settings
+from stayline.settings.fields import Settings
 from stayline.store.model import Record, StoreUnavailable
 from stayline.turns.intake import Intake
 from stayline.turns.prompts import Prompts

@@ -12,7 +12,7 @@ from stayline.agents.base import AgentRequest
 from stayline.agents.factory import make_agent
 from stayline.agents.openclaw.connection import Connection
 from stayline.agents.openclaw.link import ADMIN, SCOPES
-from stayline.settings import Settings
+from stayline.settings.fields import Settings
 from stayline.store import open_store
 from tests.openclaw.real_gateway import RealGateway
 from tests.support.gateway_model import GatewayModel

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from stayline.speech.decoding import decode
+from stayline.speech.hearing.decoding import decode
 from tests.browser.conftest import chromium, devtools_url, microphone, open_phone  # noqa: F401
 from tests.browser.phone import audio_of
 from tests.openclaw import work

@@ -12,7 +12,7 @@ from stayline.agents.openclaw import media, run
 from stayline.agents.openclaw.frames import Row
 from stayline.agents.openclaw.link import BASIC_SCOPES
 from stayline.agents.openclaw.reply_text import ReplyText
-from stayline.doctor import Doctor
+from stayline.app.doctor import Doctor
 from stayline.errors import SetupError
 from tests.openclaw.work import WHERE, eventually, fence, texts_through
 from tests.support.gateway_model import use_tool

@@ -3,8 +3,8 @@ import os
 
 import pytest
 
-from stayline.speech.audio_cache import AudioCache, cache_key
-from stayline.speech.mp3 import silent_mp3
+from stayline.speech.voices.cache import AudioCache, cache_key
+from stayline.speech.voices.mp3 import silent_mp3
 
 AUDIO = silent_mp3()
 A, B, C = (cache_key("voice", text) for text in "abc")

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stayline.errors import Refusal
-from stayline.speech.containers import sniff
-from stayline.speech.decoding import PcmStream, decode, join
+from stayline.speech.hearing.containers import sniff
+from stayline.speech.hearing.decoding import PcmStream, decode, join
 from tests.support.audio import RATE, encode, noise, pcm16, silence
 
 FORMATS = ["wav", "webm", "mp4", "ogg", "flac", "mp3"]
@@ -99,7 +99,7 @@ def test_the_limit_is_exact(format):
 def test_a_small_file_that_is_long_is_stopped_early(monkeypatch):
     converted = []
     monkeypatch.setattr(
-        "stayline.speech.decoding._Resampler.convert",
+        "stayline.speech.hearing.decoding._Resampler.convert",
         lambda _, frame: converted.append(frame.samples),
     )
     assert refusal(encode(silence(120), "flac"), max_seconds=2) == ("audio_too_long", 413)

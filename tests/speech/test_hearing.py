@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from stayline.errors import Refusal, SetupError
-from stayline.speech.coverage import skips_speech
-from stayline.speech.hearing import Hearing
-from stayline.speech.recognizer import Recognizer
+from stayline.speech.hearing.hearing import Hearing
+from stayline.speech.hearing.skipped_speech import skips_speech
+from stayline.speech.hearing.whisper import Recognizer
 from tests.support.audio import RATE, at_peak, encode, noise, pcm16, resample, say, silence
 from tests.support.hearing import shared_hearing
 from tests.support.scoring import word_errors, words

@@ -3,8 +3,8 @@ import asyncio
 import pytest
 
 from stayline.errors import Refusal
-from stayline.speech.endpointing import closing_pause_seconds, early_pause_seconds
-from stayline.speech.recognizer import Recognized, Recognizer
+from stayline.speech.hearing.endpointing import closing_pause_seconds, early_pause_seconds
+from stayline.speech.hearing.whisper import Recognized, Recognizer
 from tests.support.audio import RATE, at_peak, encode, noise, pcm16, resample, say, silence
 from tests.support.hearing import shared_hearing
 from tests.support.scoring import words

@@ -8,15 +8,15 @@ import weakref
 
 import pytest
 
-from stayline.speech import piper_voice
+from stayline.speech.voices import piper as piper_voice
 from tests.speech.test_listener import SECOND, Upload, spoken
 
 # In a process of its own, where no other test's threads allocate.
 MEASURE = """
 import ctypes, gc
 import numpy as np
-from stayline.speech.decoding import decode
-from stayline.speech.mp3 import encode_mp3
+from stayline.speech.hearing.decoding import decode
+from stayline.speech.voices.mp3 import encode_mp3
 
 class Heap(ctypes.Structure):
     _fields_ = [("counts", ctypes.c_int * 10)]

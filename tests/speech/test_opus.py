@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from stayline.errors import Refusal
-from stayline.speech.decoding import OpusStream, decode, join
+from stayline.speech.hearing.decoding import OpusStream, decode, join
 from tests.support.audio import RATE, encode, noise, opus_packets, say
 from tests.support.hearing import shared_hearing
 from tests.support.line import Line

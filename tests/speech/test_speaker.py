@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 
 from stayline.errors import Refusal, SetupError
-from stayline.speech import edge_voice, piper_voice
-from stayline.speech import speaker as speaker_module
-from stayline.speech.mp3 import is_bare_mp3
-from stayline.speech.piper_voice import PiperVoice
-from stayline.speech.speaker import Speaker
+from stayline.speech.voices import edge as edge_voice
+from stayline.speech.voices import piper as piper_voice
+from stayline.speech.voices import synthesizer as speaker_module
+from stayline.speech.voices.mp3 import is_bare_mp3
+from stayline.speech.voices.piper import PiperVoice
+from stayline.speech.voices.synthesizer import Speaker
 from tests.support.edge_server import EdgeServer
 
 

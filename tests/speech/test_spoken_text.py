@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stayline.speech.sentences import CODE_NOTICE, SEGMENT_LIMIT, Segmenter
-from stayline.speech.splitter import (
+from stayline.speech.text.sentences import CODE_NOTICE, SEGMENT_LIMIT, Segmenter
+from stayline.speech.text.splitter import (
     MessageEnd,
     ReplySplitter,
     Sentence,

@@ -4,7 +4,7 @@ from concurrent.futures import wait
 import pytest
 
 from stayline.errors import Refusal
-from stayline.speech.worker import QUEUE_LIMITS, Urgency, Worker
+from stayline.speech.hearing.worker import QUEUE_LIMITS, Urgency, Worker
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import pytest
 
 from stayline.errors import SetupError
 from stayline.protocol import OWNER
-from stayline.settings import Settings
+from stayline.settings.fields import Settings
 from stayline.store import open_store
 from stayline.store.model import Lease, LeaseLost, Progress, Record, Step, StoreUnavailable
 from stayline.store.sqlite import FILE_NAME, SqliteStore, migrations

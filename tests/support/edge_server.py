@@ -9,7 +9,7 @@ import edge_tts.communicate
 import numpy as np
 from aiohttp import web
 
-from stayline.speech.mp3 import SAMPLE_RATE, encode_mp3
+from stayline.speech.voices.mp3 import SAMPLE_RATE, encode_mp3
 
 
 def tone(seconds=0.5):

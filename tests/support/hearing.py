@@ -3,7 +3,7 @@
 from functools import cache
 from pathlib import Path
 
-from stayline.speech.hearing import Hearing
+from stayline.speech.hearing.hearing import Hearing
 
 
 @cache

@@ -2,8 +2,8 @@
 
 import time
 
-from stayline.app import running_server
-from stayline.settings import Settings
+from stayline.app.wiring import running_server
+from stayline.settings.fields import Settings
 from tests.support.phone import TOKEN, Remote
 from tests.support.ports import free_port
 

@@ -9,11 +9,11 @@ import pytest
 from msgspec import json
 
 from stayline.delivery.posts import agent_post, input_post
-from stayline.ids import new_id
 from stayline.protocol import OWNER
 from stayline.store.model import Retention, Revoked, Turn
 from stayline.store.redis import RedisStore
 from stayline.store.sqlite import FILE_NAME, SqliteStore
+from stayline.support.ids import new_id
 
 # Only a test that is about to fail waits this long.
 PATIENCE = 20

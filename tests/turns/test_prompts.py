@@ -8,8 +8,8 @@ import pytest
 from stayline.agents.base import AgentError
 from stayline.agents.outlet import ALLOW_ONCE, DENY, Answer
 from stayline.protocol import Prompt
-from stayline.speech.hearing import Doubtful
-from stayline.speech.recognizer import Recognized, Recognizer
+from stayline.speech.hearing.hearing import Doubtful
+from stayline.speech.hearing.whisper import Recognized, Recognizer
 from stayline.turns import prompt_words, prompts
 from tests.support.audio import pcm16, say
 from tests.support.working_agent import approval, asking, question

@@ -4,7 +4,7 @@ import pytest
 
 from stayline.agents.openclaw.sessions import Sessions
 from stayline.agents.outlet import Context
-from stayline.channels import SendRule
+from stayline.routing.channels import SendRule
 from tests.web.test_inbound import inbound
 from tests.web.test_privacy import hook
 

@@ -1,4 +1,4 @@
-from stayline.channels import Binding, SendRule
+from stayline.routing.channels import Binding, SendRule
 
 
 async def inbound(line, text, **fields):

@@ -9,7 +9,7 @@ from stayline.agents.openclaw.endpoint import EndpointAgent, NanoclawAgent
 from stayline.agents.openclaw.gateway import GatewayAgent
 from stayline.agents.openclaw.sessions import Sessions
 from stayline.errors import SetupError
-from stayline.settings import Settings
+from stayline.settings.fields import Settings
 from stayline.store.base import Store
 
 _EXAMPLE_URLS = {

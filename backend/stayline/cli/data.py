@@ -8,7 +8,7 @@ import click
 from stayline import store
 from stayline.cli.display import echo
 from stayline.cli.options import with_settings
-from stayline.settings import Settings
+from stayline.settings.fields import Settings
 
 
 @click.command()

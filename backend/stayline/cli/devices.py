@@ -7,7 +7,7 @@ import click
 from stayline.cli.display import echo, print_table, qr_code, when
 from stayline.cli.installation import ask_server
 from stayline.cli.options import for_installation, seconds
-from stayline.settings import Settings
+from stayline.settings.fields import Settings
 
 _guest = click.option("--guest", metavar="IDENTITY", help="For a guest, and not for the owner.")
 _rooms = click.option("--room", "rooms", multiple=True, help="A room that the guest joins.")

@@ -7,7 +7,7 @@ import click
 
 from stayline.cli.display import printable
 from stayline.cli.options import with_settings
-from stayline.settings import Settings
+from stayline.settings.fields import Settings
 
 _COLOURS = {"ok": "green", "warning": "yellow", "failed": "red"}
 
@@ -17,7 +17,7 @@ _COLOURS = {"ok": "green", "warning": "yellow", "failed": "red"}
 async def doctor(settings: Settings) -> int:
     """Check each part, with the same flags as `serve`, and give the cure for each failure."""
     # Imported late: it loads the speech libraries.
-    from stayline.doctor import Doctor
+    from stayline.app.doctor import Doctor
 
     logging.disable()  # What goes wrong is a finding.
     failed = False

@@ -13,8 +13,8 @@ from stayline.cli.options import for_installation
 from stayline.client import Unreachable
 from stayline.errors import SetupError
 from stayline.protocol import OWNER
-from stayline.routing import normalize_key
-from stayline.settings import Settings
+from stayline.routing.keys import normalize_key
+from stayline.settings.fields import Settings
 from stayline.store.base import Store
 from stayline.turns.overview import Overview, overviews
 

@@ -15,11 +15,11 @@ from stayline.access import Access, Device, Grant
 from stayline.client import Api, Timings, Unreachable
 from stayline.client.api import TRY_LATER
 from stayline.errors import Refusal, SetupError
-from stayline.ids import derived_id
-from stayline.settings import Settings
+from stayline.settings.fields import Settings
 from stayline.store import open_store
 from stayline.store.base import Store
 from stayline.store.model import ADDRESS, TRUST
+from stayline.support.ids import derived_id
 
 _TOKEN_SECONDS = 24 * 3600
 _PATIENT = Timings(answer_within=30, give_up=60)

@@ -9,8 +9,8 @@ import click
 from stayline.cli.display import echo, print_table, when
 from stayline.cli.installation import ask_server, post_once
 from stayline.cli.options import for_installation, given_text, seconds
-from stayline.ids import new_id
-from stayline.settings import Settings
+from stayline.settings.fields import Settings
+from stayline.support.ids import new_id
 
 
 @click.command()

@@ -11,9 +11,15 @@ import click
 from msgspec import Meta
 
 from stayline.cli.display import echo
-from stayline.configuration import OPTIONS, Option, decode_text, load_settings, misspelt_variables
 from stayline.errors import SetupError
-from stayline.settings import Duration
+from stayline.settings.fields import Duration
+from stayline.settings.reading import (
+    OPTIONS,
+    Option,
+    decode_text,
+    load_settings,
+    misspelt_variables,
+)
 
 Command = Callable[..., Any]
 

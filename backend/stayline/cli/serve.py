@@ -9,13 +9,13 @@ from contextlib import suppress
 
 import click
 
-from stayline import garbage
-from stayline.addresses import why_unreachable
+from stayline.app import garbage
 from stayline.cli.display import qr_code
 from stayline.cli.options import with_settings
-from stayline.configuration import misspelt_variables
-from stayline.logs import set_up_logging
-from stayline.settings import Settings
+from stayline.https.addresses import why_unreachable
+from stayline.settings.fields import Settings
+from stayline.settings.reading import misspelt_variables
+from stayline.support.logs import set_up_logging
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ def serve(settings: Settings) -> None:
 
 async def _serve(settings: Settings) -> None:
     # Imported late: the speech libraries take a second to load, and other commands need none.
-    from stayline.app import running_server
+    from stayline.app.wiring import running_server
 
     async with running_server(settings) as server:
         services = server.services

@@ -13,8 +13,8 @@ from stayline.cli.options import for_installation, given_text
 from stayline.cli.sound import Sound, find_player
 from stayline.client import Api, Client
 from stayline.protocol import ProcessingStatus
-from stayline.routing import normalize_key
-from stayline.settings import Settings
+from stayline.routing.keys import normalize_key
+from stayline.settings.fields import Settings
 
 
 @click.command()

@@ -10,16 +10,16 @@ from stayline.agents.outlet import File
 from stayline.delivery.attachments import attach, caption
 from stayline.delivery.audio_urls import AudioUrls
 from stayline.delivery.posts import agent_post, history_only
-from stayline.delivery.push import Pusher
+from stayline.delivery.push.pusher import Pusher
 from stayline.delivery.send_policy import SendPolicy
 from stayline.errors import Refusal
-from stayline.ids import derived_id, new_id
 from stayline.protocol import OWNER, Attachment, HistoryMessage, Id, Name, Prompt, Reason
-from stayline.routing import MAIN, is_private
-from stayline.speech.markers import MORE_MARKER
-from stayline.speech.splitter import split_reply, spoken_segments
+from stayline.routing.keys import MAIN, is_private
+from stayline.speech.text.markers import MORE_MARKER
+from stayline.speech.text.splitter import split_reply, spoken_segments
 from stayline.store.base import Store
 from stayline.store.model import REMEMBER_SECONDS, Post, Record
+from stayline.support.ids import derived_id, new_id
 
 _SCHEDULED = "scheduled"
 _RECEIPT = "receipt"

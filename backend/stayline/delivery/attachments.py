@@ -10,10 +10,10 @@ from msgspec import msgpack
 
 from stayline.agents.outlet import File
 from stayline.errors import Refusal
-from stayline.ids import derived_id, new_id
 from stayline.protocol import Attachment, Limits
 from stayline.store.base import Store
 from stayline.store.model import ATTACHMENT, TURN_BYTES, Record
+from stayline.support.ids import derived_id, new_id
 
 _UPLOAD = "upload"
 _UPLOAD_SECONDS = 24 * 3600

@@ -8,10 +8,10 @@ from urllib.parse import quote
 
 from msgspec import json
 
-from stayline.ids import new_id
 from stayline.protocol import Segment
 from stayline.store.base import Store
 from stayline.store.model import Record
+from stayline.support.ids import new_id
 
 CLIP_SECONDS = 24 * 3600
 

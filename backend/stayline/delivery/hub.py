@@ -6,9 +6,7 @@ from contextlib import contextmanager, suppress
 
 from msgspec import Raw
 
-from stayline import metrics
 from stayline.delivery.link import Link, numbered
-from stayline.ids import new_id
 from stayline.protocol import (
     CLOSE_GOING_AWAY,
     CLOSE_REVOKED,
@@ -23,7 +21,7 @@ from stayline.protocol import (
     SessionRestored,
     UploadProgress,
 )
-from stayline.routing import resolve_conversation
+from stayline.routing.keys import resolve_conversation
 from stayline.store.base import Store
 from stayline.store.model import (
     AheadOfStore,
@@ -36,6 +34,8 @@ from stayline.store.model import (
     TakenOver,
     Unfinished,
 )
+from stayline.support import metrics
+from stayline.support.ids import new_id
 
 _SETTLE_SECONDS = 2
 _PONG_SECONDS = 0.5

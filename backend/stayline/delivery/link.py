@@ -11,11 +11,11 @@ from typing import Protocol
 
 from msgspec import json
 
-from stayline import metrics
 from stayline.errors import Refusal
 from stayline.protocol import CLOSE_GOING_AWAY, CLOSE_TOO_SLOW, CLOSE_TRY_LATER, RESTORE_PAGE, Frame
 from stayline.store.base import Store
 from stayline.store.model import Attached, QueuePage, StoreUnavailable
+from stayline.support import metrics
 
 # Past this, events wait in the store and live frames are dropped.
 BUFFER_BYTES = 1024 * 1024

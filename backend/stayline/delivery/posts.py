@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-from stayline.ids import new_id
 from stayline.protocol import (
     OWNER,
     Attachment,
@@ -17,6 +16,7 @@ from stayline.protocol import (
     UserMessage,
 )
 from stayline.store.model import Post, Turn
+from stayline.support.ids import new_id
 
 
 def input_message(turn: Turn, text: str) -> HistoryMessage:

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from stayline.channels import SendRule, may_send
 from stayline.delivery.cached import Cached
+from stayline.routing.channels import SendRule, may_send
 from stayline.store.base import Store
 from stayline.store.model import Record
 

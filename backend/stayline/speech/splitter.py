@@ -1,108 +1,12 @@
-"""Turns a streamed reply into messages, their on-screen text and their spoken sentences."""
+"""The released path of `stayline.speech.text.splitter`."""
 
-import re
-
-from msgspec import Struct
-
-from stayline.speech.boundaries import ends_sentence
-from stayline.speech.markers import Break, MarkerFilter, printable
-from stayline.speech.sentences import SEGMENT_LIMIT, Segmenter
-
-
-class Shown(Struct):
-    """Text to append to the current message on screen, Markdown and all."""
-
-    text: str
-
-
-class Sentence(Struct):
-    """The current message's next segment, as it is spoken."""
-
-    text: str
-
-
-class MessageEnd(Struct):
-    """The current message is whole. Its text is its `Shown` pieces joined, and never empty."""
-
-    text: str
-
-
-class ReplySplitter:
-    """Splits one reply. How the reply is cut into chunks changes no message and no sentence.
-
-    With `first_clause`, the first segment may end at a clause, so that the voice starts sooner.
-    """
-
-    def __init__(self, first_clause: bool = False) -> None:
-        self._markers = MarkerFilter()
-        self._segmenter = Segmenter(first_clause)
-        self._shown: list[str] = []
-        self._trailing_space: list[str] = []
-
-    def feed(self, chunk: str) -> list[Shown | Sentence | MessageEnd]:
-        return self._events(self._markers.feed(chunk))
-
-    def finish(self) -> list[Shown | Sentence | MessageEnd]:
-        """Ends the reply, whole or cut off. Half a marker or an open think block is dropped."""
-        return self._events(self._markers.finish())
-
-    def _events(self, pieces: list[str | Break]) -> list[Shown | Sentence | MessageEnd]:
-        events: list[Shown | Sentence | MessageEnd] = []
-        for piece in pieces:
-            if isinstance(piece, str):
-                if visible := piece.rstrip():
-                    self._shown.append("".join(self._trailing_space) + visible)
-                    self._trailing_space.clear()
-                    events.append(Shown(self._shown[-1]))
-                self._trailing_space.append(piece[len(visible) :])
-                events += map(Sentence, self._segmenter.feed(piece))
-            elif self._shown:
-                events += map(Sentence, self._segmenter.finish())
-                events.append(MessageEnd("".join(self._shown)))
-                self._segmenter = Segmenter()
-                self._shown.clear()
-                self._trailing_space.clear()
-        return events
-
-
-# Words and punctuation that are spoken as they are written.
-_PLAIN = r"[A-Za-z0-9À-ɏΑ-ӿ,;:'’\"()%$€£+=-]++"
-_PLAIN_SENTENCE = re.compile(
-    rf"(?=[^\W\d_]){_PLAIN}(?:(?: |(?<=[0-9])\.(?=[0-9])){_PLAIN})*+[.!?]?"
+from stayline.speech.text.splitter import (
+    MessageEnd,
+    ReplySplitter,
+    Sentence,
+    Shown,
+    split_reply,
+    spoken_segments,
 )
 
-
-def spoken_segments(text: str) -> list[str]:
-    """The segments of one whole message that holds no markers."""
-    if plain := _plain_sentences(text):
-        return plain
-    segmenter = Segmenter()
-    return segmenter.feed(printable(text)) + segmenter.finish()
-
-
-def _plain_sentences(text: str) -> list[str] | None:
-    """A short cut for text with no Markdown and no doubtful full stop."""
-    if len(text) > SEGMENT_LIMIT:
-        return None
-    sentences = []
-    at = 0
-    while found := _PLAIN_SENTENCE.match(text, at):
-        sentences.append(found[0])
-        at = found.end() + 1
-        if at > len(text):
-            return sentences
-        if text[at - 1] != " " or ends_sentence(found[0]) is not True:
-            break
-    return None
-
-
-def split_reply(text: str) -> list[str]:
-    """The messages of a whole reply, without markers, think blocks and control tokens."""
-    markers = MarkerFilter()
-    messages: list[list[str]] = [[]]
-    for piece in markers.feed(text) + markers.finish():
-        if isinstance(piece, str):
-            messages[-1].append(piece)
-        else:
-            messages.append([])
-    return ["".join(pieces).rstrip() for pieces in messages if pieces]
+__all__ = ["MessageEnd", "ReplySplitter", "Sentence", "Shown", "split_reply", "spoken_segments"]

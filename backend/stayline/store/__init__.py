@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stayline.errors import SetupError
-from stayline.settings import Settings
+from stayline.settings.fields import Settings
 from stayline.store.base import Store
 from stayline.store.model import Retention
 from stayline.store.sqlite import FILE_NAME, SqliteStore, backup

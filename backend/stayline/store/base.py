@@ -17,7 +17,6 @@ use. A turn counts TURN_BYTES, and each of its history entries as stored.
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Sequence
 
-from stayline.ids import new_id
 from stayline.protocol import OWNER, HistoryMessage
 from stayline.store.model import (
     Attached,
@@ -37,6 +36,7 @@ from stayline.store.model import (
     Unfinished,
     Upload,
 )
+from stayline.support.ids import new_id
 
 # A session counts as connected for this long after it was last touched as attached.
 ATTACHED_SECONDS = 180

@@ -6,8 +6,8 @@ from typing import Literal
 from msgspec import Struct
 
 from stayline.errors import Refusal
-from stayline.ids import id_after
 from stayline.protocol import Attachment, Event, Heard, HistoryMessage, Segment, TurnStatus
+from stayline.support.ids import id_after
 
 # How long a client_msg_id or an Idempotency-Key names the same thing, and a turn can be looked up.
 REMEMBER_SECONDS = 7 * 24 * 3600

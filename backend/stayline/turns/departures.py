@@ -6,7 +6,7 @@ from collections.abc import Callable
 from stayline.access import Access, Device
 from stayline.delivery.announcer import Announcement, Message
 from stayline.protocol import OWNER
-from stayline.routing import kind_of, resolve_conversation
+from stayline.routing.keys import kind_of, resolve_conversation
 from stayline.store.model import Turn
 from stayline.turns.parts import TurnParts
 

@@ -12,10 +12,10 @@ from msgspec import json, structs
 from stayline.agents.outlet import Context
 from stayline.delivery.announcer import last_active
 from stayline.errors import Refusal
-from stayline.ids import new_id
 from stayline.protocol import OWNER, ConversationChanged, HistoryMessage, MessageDeleted
-from stayline.routing import MAIN, is_private, kind_of
+from stayline.routing.keys import MAIN, is_private, kind_of
 from stayline.store.model import ATTACHMENT, ERASED, Erasure, Live, Post, Record, TurnState
+from stayline.support.ids import new_id
 from stayline.turns.memory import FORGETTING, Memory, forgetting
 from stayline.turns.parts import TurnParts
 from stayline.turns.prompts import OPEN, settlement_id

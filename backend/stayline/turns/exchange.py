@@ -20,10 +20,10 @@ from stayline.agents.base import (
 from stayline.agents.outlet import File
 from stayline.delivery.announcer import Message
 from stayline.delivery.attachments import caption
-from stayline.ids import new_id
 from stayline.protocol import OWNER
-from stayline.speech.splitter import split_reply
+from stayline.speech.text.splitter import split_reply
 from stayline.store.model import Aside, Record, Turn
+from stayline.support.ids import new_id
 from stayline.turns import asides
 from stayline.turns.commands import AGENTS_OWN, Command, find_command
 from stayline.turns.memory import Memory

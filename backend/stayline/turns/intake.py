@@ -11,11 +11,9 @@ from stayline.delivery.announcer import last_active
 from stayline.delivery.attachments import Attachments
 from stayline.delivery.posts import input_post
 from stayline.errors import Refusal
-from stayline.ids import derived_id, new_id
-from stayline.parsing import check_text
 from stayline.protocol import OWNER, AudioStart, Limits, TurnFrame
-from stayline.routing import is_private
-from stayline.speech.hearing import Doubtful, Hearing, Listener, Samples
+from stayline.routing.keys import is_private
+from stayline.speech.hearing.hearing import Doubtful, Hearing, Listener, Samples
 from stayline.store.base import Store
 from stayline.store.model import (
     Notice,
@@ -26,7 +24,9 @@ from stayline.store.model import (
     TurnEnded,
     TurnState,
 )
-from stayline.tasks import Tasks, wait_for
+from stayline.support.ids import derived_id, new_id
+from stayline.support.parsing import check_text
+from stayline.support.tasks import Tasks, wait_for
 from stayline.turns.commands import is_stop
 from stayline.turns.prompts import Prompts
 

@@ -3,9 +3,9 @@
 from msgspec import Struct, field, json
 
 from stayline.agents.base import ChatMessage, Usage
-from stayline.ids import new_id
 from stayline.store.base import Store
 from stayline.store.model import Record
+from stayline.support.ids import new_id
 
 _KIND = "memory"
 # Marks a conversation whose stored memory may still hold deleted messages.

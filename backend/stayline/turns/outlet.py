@@ -6,11 +6,11 @@ from typing import Literal
 from stayline.agents.outlet import Asking, Context, Remark
 from stayline.delivery.announcer import Message
 from stayline.delivery.posts import owner_elsewhere
-from stayline.ids import derived_id, new_id
 from stayline.protocol import OWNER, TurnStatus
-from stayline.routing import MAIN, is_private, kind_of
-from stayline.speech.markers import printable
-from stayline.speech.splitter import split_reply
+from stayline.routing.keys import MAIN, is_private, kind_of
+from stayline.speech.text.markers import printable
+from stayline.speech.text.splitter import split_reply
+from stayline.support.ids import derived_id, new_id
 from stayline.turns.memory import BREAK, Memory
 from stayline.turns.parts import TurnParts
 

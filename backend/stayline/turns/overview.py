@@ -3,7 +3,7 @@
 from msgspec import Struct
 
 from stayline.protocol import OWNER
-from stayline.routing import kind_of, resolve_conversation
+from stayline.routing.keys import kind_of, resolve_conversation
 from stayline.store.base import Store
 from stayline.store.model import Conversation
 from stayline.turns.memory import Standing, standings

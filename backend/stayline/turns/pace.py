@@ -4,8 +4,8 @@ import asyncio
 from collections.abc import Callable
 from typing import Literal
 
-from stayline import metrics
-from stayline.speech.speaker import Speaker
+from stayline.speech.voices.synthesizer import Speaker
+from stayline.support import metrics
 
 Stage = Literal["heard", "asked", "first_text", "first_sentence", "first_audio", "ended"]
 

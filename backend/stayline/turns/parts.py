@@ -7,10 +7,10 @@ from stayline.agents.base import Agent
 from stayline.delivery.announcer import Announcer
 from stayline.delivery.attachments import Attachments
 from stayline.delivery.audio_urls import AudioUrls
-from stayline.delivery.push import Pusher
+from stayline.delivery.push.pusher import Pusher
 from stayline.delivery.send_policy import SendPolicy
-from stayline.settings import Settings
-from stayline.speech.speaker import Speaker
+from stayline.settings.fields import Settings
+from stayline.speech.voices.synthesizer import Speaker
 from stayline.store.base import Store
 from stayline.turns.intake import Intake
 from stayline.turns.prompts import Prompts

@@ -14,11 +14,11 @@ from stayline.agents.base import Agent, AgentError
 from stayline.agents.outlet import Answer, Asking, AskingGone
 from stayline.delivery.announcer import Announcer, Message
 from stayline.errors import Refusal
-from stayline.ids import derived_id, id_after, new_id
 from stayline.protocol import Option, Prompt, ServerMessage
-from stayline.routing import MAIN, is_private
+from stayline.routing.keys import MAIN, is_private
 from stayline.store.base import Store
 from stayline.store.model import Post, Record, StoreUnavailable
+from stayline.support.ids import derived_id, id_after, new_id
 from stayline.turns.prompt_words import NUMBERS, in_words, listed, phrase_for
 
 OPEN = "prompt"

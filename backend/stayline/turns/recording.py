@@ -7,10 +7,10 @@ from contextlib import suppress
 from stayline.delivery.link import Link
 from stayline.errors import Refusal
 from stayline.protocol import AudioStart, PartialTranscript
-from stayline.speech.hearing import Hearing, Listener
+from stayline.speech.hearing.hearing import Hearing, Listener
 from stayline.store.base import Store
 from stayline.store.model import StoreUnavailable, Turn, Upload
-from stayline.tasks import wait_for
+from stayline.support.tasks import wait_for
 from stayline.turns.allowance import UploadAllowance
 
 _SAVE_EVERY_SECONDS = 0.2

@@ -12,11 +12,11 @@ from stayline.agents.outlet import File
 from stayline.delivery.attachments import attach, caption
 from stayline.delivery.audio_urls import AudioUrls
 from stayline.delivery.posts import agent_post, history_only
-from stayline.ids import id_after, new_id
 from stayline.protocol import ResponseChunk, Segment, SpeechSegment
-from stayline.speech.splitter import MessageEnd, ReplySplitter, Sentence, Shown
+from stayline.speech.text.splitter import MessageEnd, ReplySplitter, Sentence, Shown
 from stayline.store.model import Draft, Progress, Step, Turn
-from stayline.tasks import wait_for
+from stayline.support.ids import id_after, new_id
+from stayline.support.tasks import wait_for
 
 # After a marker, how long to wait to learn whether anything follows it.
 _MORE_GRACE_SECONDS = 0.3

@@ -11,15 +11,15 @@ from typing import TypeVar
 
 from msgspec import structs
 
-from stayline import metrics
 from stayline.agents.base import UNREACHABLE, Activity, AgentError, AgentInterrupted
 from stayline.agents.outlet import File
 from stayline.delivery.announcer import Message
 from stayline.delivery.posts import history_only, input_message, input_post
 from stayline.errors import Refusal
-from stayline.ids import new_id
 from stayline.protocol import TurnComplete, TurnStatus
 from stayline.store.model import Claim, LeaseLost, Post, Progress, Step, StoreUnavailable, TurnState
+from stayline.support import metrics
+from stayline.support.ids import new_id
 from stayline.turns.asides import find_aside, wait_out_questions
 from stayline.turns.exchange import Exchange, Text
 from stayline.turns.memory import BREAK, Memory

@@ -10,7 +10,7 @@ from stayline.store.model import (
     TurnCancelled,
     TurnReady,
 )
-from stayline.tasks import Tasks
+from stayline.support.tasks import Tasks
 from stayline.turns.parts import TurnParts
 from stayline.turns.run import TurnRun
 

@@ -9,7 +9,7 @@ from msgspec import json
 from stayline.agents.base import Activity
 from stayline.protocol import ProcessingStatus
 from stayline.store.model import Lease, StoreUnavailable, Turn
-from stayline.tasks import wait_for
+from stayline.support.tasks import wait_for
 from stayline.turns.parts import TurnParts
 
 _LONGEST_TOOL_NAME = 60

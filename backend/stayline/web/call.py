@@ -14,9 +14,9 @@ from msgspec import Raw, ValidationError, convert, json
 from stayline.access import Device
 from stayline.agents.outlet import File
 from stayline.errors import Refusal
-from stayline.parsing import parse, wrong_field
-from stayline.routing import normalize_key
+from stayline.routing.keys import normalize_key
 from stayline.store.model import Turn
+from stayline.support.parsing import parse, wrong_field
 from stayline.turns.allowance import Share
 from stayline.web.services import Services
 

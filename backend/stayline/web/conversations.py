@@ -9,7 +9,7 @@ from msgspec import Meta, Struct
 from stayline.delivery.announcer import last_active
 from stayline.errors import Refusal
 from stayline.protocol import OWNER, HistoryPage, Name
-from stayline.routing import (
+from stayline.routing.keys import (
     MAIN,
     is_private,
     key_from_title,

@@ -10,7 +10,7 @@ from msgspec import Meta, Struct, structs
 from stayline.access import OWNER_DEVICE, Grant, Role, Scope
 from stayline.errors import Refusal
 from stayline.protocol import OWNER, Name
-from stayline.routing import key_from_title, normalize_name, resolve_conversation, room_key
+from stayline.routing.keys import key_from_title, normalize_name, resolve_conversation, room_key
 from stayline.turns import departures
 from stayline.web.auth import GATE
 from stayline.web.call import Call, Routes, Who, answer

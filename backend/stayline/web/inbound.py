@@ -3,11 +3,11 @@
 from aiohttp import web
 from msgspec import Struct
 
-from stayline.channels import Envelope, PeerId, resolve_route
-from stayline.ids import derived_id
 from stayline.protocol import OWNER, TurnFrame
-from stayline.routing import kind_of
-from stayline.speech.markers import printable
+from stayline.routing.channels import Envelope, PeerId, resolve_route
+from stayline.routing.keys import kind_of
+from stayline.speech.text.markers import printable
+from stayline.support.ids import derived_id
 from stayline.turns.erasure import tell
 from stayline.turns.memory import Memory
 from stayline.web.call import Call, Routes, Who, answer

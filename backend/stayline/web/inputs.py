@@ -18,7 +18,7 @@ from stayline.protocol import (
     Text,
     TurnFrame,
 )
-from stayline.routing import resolve_conversation
+from stayline.routing.keys import resolve_conversation
 from stayline.store.model import QuotaSpent, Source, Turn
 from stayline.turns.recording import Misplaced, Recording
 from stayline.web.call import Call

@@ -10,11 +10,11 @@ from stayline.agents.base import AgentError
 from stayline.agents.openclaw.gateway import GatewayAgent
 from stayline.delivery.announcer import Announcement
 from stayline.errors import Refusal
-from stayline.ids import derived_id
-from stayline.parsing import check_text
 from stayline.protocol import Id, Name, TurnFrame
-from stayline.routing import MAIN, is_private, resets_in
-from stayline.speech.splitter import split_reply
+from stayline.routing.keys import MAIN, is_private, resets_in
+from stayline.speech.text.splitter import split_reply
+from stayline.support.ids import derived_id
+from stayline.support.parsing import check_text
 from stayline.turns.memory import Memory
 from stayline.web.call import Call, Routes, Who, answer
 

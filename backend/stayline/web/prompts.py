@@ -5,9 +5,9 @@ from msgspec import Struct
 
 from stayline.agents.outlet import Answer
 from stayline.errors import Refusal
-from stayline.ids import new_id
-from stayline.parsing import check_text
 from stayline.protocol import Id, Option
+from stayline.support.ids import new_id
+from stayline.support.parsing import check_text
 from stayline.web.call import Call, Routes, Who
 
 routes = Routes()

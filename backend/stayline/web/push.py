@@ -5,8 +5,8 @@ from typing import Annotated
 from aiohttp import web
 from msgspec import Meta, Struct
 
-from stayline.delivery.push_sender import browser_keys
-from stayline.delivery.push_subscriptions import Subscription, key_of
+from stayline.delivery.push.sender import browser_keys
+from stayline.delivery.push.subscriptions import Subscription, key_of
 from stayline.protocol import Name
 from stayline.web.call import Call, Routes, Who, answer
 

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 from stayline.access import Access
 from stayline.delivery.hub import Hub
 from stayline.protocol import Limits
-from stayline.speech.hearing import Hearing
+from stayline.speech.hearing.hearing import Hearing
 from stayline.turns.allowance import UploadAllowance
 from stayline.turns.parts import TurnParts
 
 if TYPE_CHECKING:
-    from stayline.tls import Tls
+    from stayline.https.certificate import Tls
 
 
 @dataclass(kw_only=True)

@@ -8,7 +8,6 @@ from msgspec import Struct, json
 
 from stayline.delivery.link import Link
 from stayline.errors import Refusal
-from stayline.parsing import parse
 from stayline.protocol import (
     CLOSE_LIMIT,
     CLOSE_REVOKED,
@@ -20,6 +19,7 @@ from stayline.protocol import (
     Reconnect,
     Seen,
 )
+from stayline.support.parsing import parse
 from stayline.web.auth import SOCKET_PATH
 from stayline.web.call import Call, Routes, Who, parse_object
 from stayline.web.inputs import Input, Inputs, error_frame

@@ -7,12 +7,12 @@ from importlib.metadata import version
 from aiohttp import web
 from prometheus_client import generate_latest
 
-from stayline import metrics
 from stayline.agents.base import AgentError
 from stayline.errors import Refusal
-from stayline.schema import protocol_schema
 from stayline.store.model import StoreUnavailable
+from stayline.support import metrics
 from stayline.web.call import Call, Routes, Who, answer
+from stayline.web.schema import protocol_schema
 
 routes = Routes()
 

@@ -4,10 +4,10 @@ from aiohttp import web
 from msgspec import Struct, json
 
 from stayline.errors import Refusal
-from stayline.parsing import check_text
 from stayline.protocol import HistoryMessage, Name, TurnFrame
-from stayline.speech.splitter import split_reply, spoken_segments
+from stayline.speech.text.splitter import split_reply, spoken_segments
 from stayline.store.model import TURN_BYTES, Source, Turn, TurnState
+from stayline.support.parsing import check_text
 from stayline.web.call import Call, Routes, Who, answer
 from stayline.web.services import Services
 

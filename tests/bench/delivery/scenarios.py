@@ -11,9 +11,9 @@ from itertools import cycle, islice
 import click
 
 from stayline.delivery.posts import agent_post
-from stayline.ids import new_id
 from stayline.protocol import Segment
 from stayline.store import open_store
+from stayline.support.ids import new_id
 from tests.bench.delivery.targets import CONVERSATIONS, hang_up
 from tests.bench.delivery.wire import Poster
 

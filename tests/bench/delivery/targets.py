@@ -8,7 +8,7 @@ from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from itertools import cycle
 from pathlib import Path
 
-from stayline.settings import Settings
+from stayline.settings.fields import Settings
 from tests.bench.delivery.wire import SocketIoSocket, StaylineSocket
 from tests.bench.peers import peer_python
 from tests.bench.report import memory_kib

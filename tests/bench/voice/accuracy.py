@@ -3,7 +3,7 @@
 import random
 from itertools import permutations
 
-from stayline.speech.decoding import join
+from stayline.speech.hearing.decoding import join
 from tests.bench.voice import targets
 from tests.bench.voice.clips import Clip, stock_whisper
 from tests.support.audio import RATE, at_peak, opus_packets, pcm16

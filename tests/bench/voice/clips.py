@@ -11,7 +11,7 @@ from faster_whisper.tokenizer import Tokenizer
 from faster_whisper.vad import get_speech_timestamps
 
 from stayline.errors import Refusal
-from stayline.speech.decoding import decode, join
+from stayline.speech.hearing.decoding import decode, join
 from stayline.speech.models import packaged_whisper_path
 from tests.support.audio import RATE, at_peak, silence
 

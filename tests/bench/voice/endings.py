@@ -14,7 +14,7 @@ from pathlib import Path
 
 import click
 
-from stayline.speech.decoding import decode, join
+from stayline.speech.hearing.decoding import decode, join
 from tests.bench.report import print_table
 from tests.bench.voice.clips import PAUSE_SECONDS, Clip
 from tests.support.audio import RATE, noise, pcm16, say, silence

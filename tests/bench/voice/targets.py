@@ -11,7 +11,7 @@ import click
 from aiohttp.test_utils import unused_port
 
 from stayline.speech.models import packaged_whisper_path, piper_voice_path
-from stayline.speech.mp3 import BIT_RATE
+from stayline.speech.voices.mp3 import BIT_RATE
 from tests.bench.peers import peer_python
 from tests.bench.voice.talk import PATIENCE_SECONDS, Microphone, Outcome
 from tests.support.process import ServerProcess, environment

@@ -23,10 +23,10 @@ from stayline.agents.openclaw.media import Media, promised
 from stayline.agents.openclaw.sessions import Sessions, without_briefing
 from stayline.agents.openclaw.transcript import read_trace
 from stayline.agents.outlet import File, Outlet, Remark
-from stayline.routing import MAIN, is_private
+from stayline.routing.keys import MAIN, is_private
 from stayline.store.base import Store
 from stayline.store.model import Record, StoreUnavailable
-from stayline.tasks import wait_for
+from stayline.support.tasks import wait_for
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from stayline.agents.base import AgentError, AgentRequest
 from stayline.agents.chat_prompt import Message, chat_messages
 from stayline.agents.outlet import Context
 from stayline.errors import SetupError
-from stayline.routing import MAIN
+from stayline.routing.keys import MAIN
 
 SPEAKING = (
     "Your reply is read aloud on a phone, so use short plain sentences and no Markdown. "

@@ -11,7 +11,6 @@ from redis.asyncio.sentinel import MasterNotFoundError
 from redis.exceptions import RedisError
 
 from stayline.errors import SetupError
-from stayline.ids import new_id
 from stayline.protocol import HistoryMessage
 from stayline.store import model
 from stayline.store.base import ATTACHED_SECONDS, Store
@@ -24,6 +23,7 @@ from stayline.store.redis.primary import Primary
 from stayline.store.redis.replicas import Replicas
 from stayline.store.redis.script import Argument, Batcher, Value
 from stayline.store.redis.wakeups import Wakeups
+from stayline.support.ids import new_id
 
 _SWEEP_BATCH = 500
 _decode_message = json.Decoder(HistoryMessage).decode

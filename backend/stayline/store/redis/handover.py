@@ -4,9 +4,9 @@ another resumes the session without a `last_seq`, it has that server store them.
 import asyncio
 from functools import partial
 
-from stayline.ids import new_id
 from stayline.store.redis.script import Batcher
-from stayline.tasks import wait_for
+from stayline.support.ids import new_id
+from stayline.support.tasks import wait_for
 
 # That server may be dead, and then its acks are lost.
 _ANSWER_SECONDS = 1

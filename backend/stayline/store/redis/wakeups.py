@@ -26,7 +26,7 @@ from stayline.store.model import (
 from stayline.store.redis.connecting import META
 from stayline.store.redis.primary import Primary, stop
 from stayline.store.redis.replicas import Replicas
-from stayline.tasks import wait_for
+from stayline.support.tasks import wait_for
 
 log = logging.getLogger(__name__)
 

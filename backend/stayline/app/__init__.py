@@ -1,0 +1,1 @@
+"""A whole server: wiring its parts, its upkeep, and checking an installation."""

@@ -1,0 +1,1 @@
+"""Serving HTTPS: the certificate, a private authority, and this machine's addresses."""

@@ -1,0 +1,1 @@
+"""Which conversation a speaker or a peer gets."""

@@ -1,0 +1,1 @@
+"""The settings, and reading them from flags, the environment and a file."""

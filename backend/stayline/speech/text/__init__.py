@@ -1,0 +1,1 @@
+"""From a reply to the sentences that are shown and spoken."""

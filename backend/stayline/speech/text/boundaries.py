@@ -1,0 +1,120 @@
+"""Judges whether punctuation followed by a space ends a sentence or a first clause."""
+
+import re
+from collections.abc import Callable
+
+from stayline.speech.text.spoken_forms import PICTURES
+
+# Yes, no, or a test of the next word, which comes with the character that ended it.
+Verdict = bool | Callable[[str], bool]
+
+CLOSERS = "\"')]*_~”’»«“」』）】》"
+OPENERS = "\"'([*_~“‘„«»¿¡"
+_FIRST_CLAUSE_WORDS = 5
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+# Something always follows these.
+_TITLES = _words("Mr Mrs Ms Mx Dr Prof Rev Hon Sen Rep Gov Gen Col Capt Lt Sgt Mt Mme Mlle Sra Hr")
+_CONNECTIVES = _words("e.g i.e vs cf viz approx ca incl excl esp z.b d.h bzw ggf vgl evtl inkl")
+# Abbreviations only when a number follows.
+_BEFORE_NUMBERS = _words(
+    "no nos nr fig vol ch sec art pp ext tel est jan feb mar apr jun jul aug sep sept oct nov dec"
+)
+# Abbreviations that often end a sentence as well.
+_TRAILING = _words(
+    "a.m p.m etc usw inc ltd co corp jr sr ave blvd rd dept al min max hr hrs oz lb lbs ft sq "
+    "tsp tbsp mon tue tues wed thu thur thurs fri"
+)
+_GERMAN_BEFORE_ORDINALS = _words("am im vom zum zur beim der den dem des das die bis")
+_CALENDAR = _words(
+    "Monday Tuesday Wednesday Thursday Friday Saturday Sunday January February March April May "
+    "June July August September October November December Mon Tue Wed Thu Fri Sat Sun "
+    "Jan Feb Mar Apr Jun Jul Aug Sep Sept Oct Nov Dec "
+    "Montag Dienstag Mittwoch Donnerstag Freitag Samstag Sonntag"
+)
+_TIME_ZONES = _words("Eastern Central Mountain Pacific")
+_SENTENCE_STARTERS = _words(
+    "A An The This That These Those There Here I It He She We You They My Your Our Its His Her "
+    "Their And But So Then Now If When What Which Who Why How Where Is Are Do Does Did Can Would "
+    "Should Shall Let Please However Also After Before In On For Yes No"
+)
+
+_ENDING = re.compile(rf"(?<![.!?…])([.!?…]++)([{re.escape(CLOSERS)}{PICTURES}\u200d]*+)$")
+_INITIALS = re.compile(r"(?:[^\W\d_]{1,2}\.)+[^\W\d_]|[^\W\d_]")
+_LETTERS = re.compile(r"[^\W\d_]*")
+_CLAUSE_END = re.compile(r"(?:[,;:]| -{1,2}| ?[–—])$")
+_EMPHASIS = re.compile(r"(?<![^\s(])([*_~]++)(?=\S)|(?<=[^\s*_~])[*_~]++(?!\w)")
+_WORD = re.compile(r"\S*[^\W_]\S*")
+
+
+def ends_sentence(text: str) -> Verdict:
+    before, _, last = text.rpartition(" ")
+    ending = _ENDING.search(last)
+    if not ending:
+        return False
+    marks, closers = ending.groups()
+    word = last[: ending.start()].lstrip(OPENERS).rstrip("*_")
+    if marks != ".":
+        # An ellipsis, or a quotation as in '"Why?" she asked', may not end the sentence.
+        return _is_not_lower_case if marks[-1] in ".…" or closers.strip("*_") else True
+    folded = word.lower()
+    if word in _TITLES or folded in _CONNECTIVES:
+        return False
+    if folded in _BEFORE_NUMBERS:
+        return _is_word_with_capital
+    if folded in _TRAILING:
+        return _is_fresh_capital
+    if word == "St" or (_INITIALS.fullmatch(word) and word[0].lower() != word[0].upper()):
+        return _is_sentence_starter if word != "I" else True
+    if word.isdigit() and len(word) <= 2:
+        return before.rpartition(" ")[2].lower() not in _GERMAN_BEFORE_ORDINALS
+    return True
+
+
+def ends_first_clause(text: str) -> Verdict:
+    ending = _CLAUSE_END.search(text)
+    if not ending or "|" in text or text.count("(") > text.count(")"):
+        return False
+    words = _WORD.findall(text)
+    open_emphasis = sum(1 if mark[1] else -1 for mark in _EMPHASIS.finditer(text))
+    if len(words) < _FIRST_CLAUSE_WORDS or open_emphasis > 0:
+        return False
+    last = words[-1].strip(OPENERS + CLOSERS + ",;:.–—")
+    if last in _CALENDAR or any(char.isdigit() for char in last):
+        return _is_not_number_or_date
+    return True
+
+
+def _letters(word: str) -> str:
+    found = _LETTERS.match(word)
+    return found[0] if found else ""
+
+
+def _is_not_lower_case(word: str) -> bool:
+    return not word[0].islower()
+
+
+def _is_word_with_capital(word: str) -> bool:
+    return word[0].isalpha() and _is_not_lower_case(word)
+
+
+def _is_fresh_capital(word: str) -> bool:
+    """A capital that "8 a.m. Monday" and "8 a.m. EST" do not explain."""
+    name = _letters(word)
+    is_acronym = len(name) > 1 and name.isupper()
+    return _is_word_with_capital(word) and not (
+        is_acronym or name in _CALENDAR or name in _TIME_ZONES
+    )
+
+
+def _is_sentence_starter(word: str) -> bool:
+    return _letters(word) in _SENTENCE_STARTERS and word[1:] != "."
+
+
+def _is_not_number_or_date(word: str) -> bool:
+    name = _letters(word)
+    return bool(name) and name not in _CALENDAR and name not in ("the", "der", "den", "dem")

@@ -1,0 +1,174 @@
+"""Cuts one message's Markdown into spoken segments as it arrives."""
+
+import re
+from collections.abc import Callable
+
+from stayline.speech.text.boundaries import CLOSERS, OPENERS, ends_first_clause, ends_sentence
+from stayline.speech.text.code_marks import CodeTracker
+from stayline.speech.text.spoken_forms import NOT_IN_ADDRESS, spoken_form
+
+SEGMENT_LIMIT = 300
+CODE_NOTICE = "There is code on screen."
+
+# These end a sentence with no space after them.
+_FULL_STOPS = "。！？｡।॥؟۔።။"
+_AFTER_FULL_STOP = _FULL_STOPS + CLOSERS.replace("“", "") + "!?"
+_LINE_MARK = re.compile(r">*(?:#{1,6}|[-*+•]|\[[ xX]\])?")
+_LIST_NUMBER = re.compile(r"\*{0,2}([0-9]{1,3})[.)]\*{0,2}")
+_ADDRESS_STARTS = ("](", "http://", "https://", "ftp://", "www.")
+_ADDRESS_END = re.compile(f"[{NOT_IN_ADDRESS}]")
+# Only the site is spoken, so the rest of a longer address need not be kept.
+_ADDRESS_KEPT = 120
+_PAUSES = (re.compile(r".*(?:[,;:.!?] |[，、；：])"), re.compile(r".* "))
+
+
+class Segmenter:
+    """Looks at one character at a time, so the cutting of the input cannot change the output."""
+
+    def __init__(self, first_clause: bool = False) -> None:
+        self._first_clause = first_clause
+        self._code = CodeTracker()
+        self._ready: list[str] = []
+        self._next_item = 1  # the highest number that would continue a list
+        self._start_line()
+
+    def _start_line(self) -> None:
+        self._text = ""  # the unfinished sentence, with its white space collapsed
+        self._in_line_marks = True
+        self._item_number = ""
+        self._brackets = 0
+        self._target_parentheses = 0  # open ones, in the (target) of a link
+        self._address_length = 0
+        self._after_full_stop = False
+        # Where a sentence ends if the next word passes a test.
+        self._undecided: tuple[int, Callable[[str], bool]] | None = None
+
+    def feed(self, text: str) -> list[str]:
+        for char in text:
+            was_in_block = self._code.in_block
+            self._code.push(char)
+            if was_in_block:
+                continue
+            if char == "\n":
+                self._end_line()
+            elif char.isspace():
+                self._add_space()
+            else:
+                self._add(char)
+        ready, self._ready = self._ready, []
+        return ready
+
+    def finish(self) -> list[str]:
+        return self.feed("\n")
+
+    def _end_line(self) -> None:
+        if self._code.in_block:
+            self._say(CODE_NOTICE)
+        else:
+            self._add_space()
+            # A number with nothing after it is an answer, not a list.
+            self._say(self._text or self._item_number)
+        self._start_line()
+
+    def _add_space(self) -> None:
+        self._address_length = 0
+        if not self._text or self._text[-1] == " ":
+            return
+        if self._in_line_marks and self._drop_line_mark():
+            return
+        self._decide(" ")
+        if not (self._brackets or self._target_parentheses or self._code.may_be_code):
+            verdict = self._after_full_stop or ends_sentence(self._text)
+            if verdict is False and self._first_clause:
+                verdict = ends_first_clause(self._text)
+            if verdict is True:
+                self._cut(len(self._text))
+                return
+            if verdict:
+                self._undecided = (len(self._text), verdict)
+        self._text += " "
+
+    def _drop_line_mark(self) -> bool:
+        if self._text == "[":  # may be the start of a task's "[ ]"
+            return False
+        number = _LIST_NUMBER.fullmatch(self._text)
+        if number and int(number[1]) <= self._next_item:
+            self._next_item = max(self._next_item, int(number[1]) + 1)
+            self._item_number = self._text
+        elif not _LINE_MARK.fullmatch(self._text):
+            self._in_line_marks = False
+            return False
+        self._text = ""
+        return True
+
+    def _add(self, char: str) -> None:
+        if self._after_full_stop and char not in _AFTER_FULL_STOP:
+            self._cut(len(self._text))
+        self._decide(char)
+        if self._address_length and _ADDRESS_END.match(char):
+            self._address_length = 0
+        if len(self._text) >= SEGMENT_LIMIT and not self._address_length:
+            self._cut(_best_pause(self._text))
+        self._text += char
+        if char in "[]()":
+            self._follow_link(char)
+        if self._address_length > _ADDRESS_KEPT:
+            self._text = self._text[:-5] + self._text[-4:]
+        elif self._address_length:
+            self._address_length += 1
+        elif char in "(/." and self._text.endswith(_ADDRESS_STARTS):
+            self._address_length = 1
+        elif char in _FULL_STOPS and not (self._brackets or self._code.may_be_code):
+            self._after_full_stop = True
+
+    def _follow_link(self, char: str) -> None:
+        if char == "[":
+            self._brackets += 1
+        elif char == "]":
+            self._brackets = max(0, self._brackets - 1)
+        elif char == "(":
+            if self._target_parentheses or self._text.endswith("]("):
+                self._target_parentheses += 1
+        elif self._target_parentheses:
+            self._target_parentheses -= 1
+            if not self._target_parentheses:
+                self._address_length = 0
+        elif self._brackets and "(" not in self._text:
+            self._brackets -= 1  # an interval, such as [0, 1)
+
+    def _decide(self, char: str) -> None:
+        """Settles an undecided boundary once `char` completes the word after it."""
+        if not self._undecided or char.isalpha():
+            return
+        at, is_boundary = self._undecided
+        word = (self._text[at + 1 :] + char).lstrip(OPENERS)
+        if word:
+            self._undecided = None
+            if is_boundary(word):
+                self._cut(at + 1)
+
+    def _cut(self, at: int) -> None:
+        self._say(self._text[:at])
+        self._text = self._text[at:]
+        self._in_line_marks = self._after_full_stop = False
+        self._item_number = ""
+        self._undecided = None
+        if "[" not in self._text:
+            self._brackets = self._target_parentheses = 0
+
+    def _say(self, markdown: str) -> None:
+        text = spoken_form(markdown.rstrip())
+        while text:
+            at = _best_pause(text[:SEGMENT_LIMIT]) if len(text) > SEGMENT_LIMIT else len(text)
+            segment, text = text[:at].strip(), text[at:]
+            if any(char.isalnum() for char in segment):
+                self._ready.append(segment)
+                self._first_clause = False
+
+
+def _best_pause(text: str) -> int:
+    """Where to cut overlong text: at punctuation, else a space, and always past its first third."""
+    for pause in _PAUSES:
+        if found := pause.match(text, len(text) // 3):
+            return found.end()
+    return len(text)

@@ -1,0 +1,105 @@
+"""Piper: a voice that runs on this machine."""
+
+import functools
+import importlib.util
+import json
+import logging
+import os
+import re
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import onnxruntime
+
+from stayline.errors import SetupError
+from stayline.speech.models import piper_voice_path
+from stayline.speech.voices.mp3 import encode_mp3, silent_mp3
+
+# Piper's memory grows with the square of a sentence's length.
+_MAX_PIECE = 400
+_MAX_THREADS = 4
+# About 80 characters.
+_MOST_PHONEME_IDS_KEPT_FOR = 180
+# Just short of that, so that the memory which is kept is taken at the start, and not bit by bit.
+_WARM_UP = "This sentence warms the voice up, and is about as long as a usual reply is."
+
+
+class _ThriftySession(onnxruntime.InferenceSession):  # type: ignore[misc]
+    """Reusing memory saves a third of the time, but what a long sentence took is given back."""
+
+    def run(self, outputs: None, inputs: dict[str, Any]) -> Any:
+        options = onnxruntime.RunOptions()
+        if inputs["input"].size > _MOST_PHONEME_IDS_KEPT_FOR:
+            options.add_run_config_entry("memory.enable_memory_arena_shrinkage", "cpu:0")
+        return super().run(outputs, inputs, options)
+
+
+class PiperVoice:
+    def __init__(self, model: Path) -> None:
+        import piper
+
+        # Piper logs the text that it speaks.
+        logging.getLogger("piper").setLevel(logging.ERROR)
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = min(_MAX_THREADS, os.cpu_count() or 1)
+        # Idle threads would otherwise spin, on the cores that Whisper needs.
+        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+        options.add_session_config_entry("session.inter_op.allow_spinning", "0")
+        # A plan is kept for each length of input, and nearly every sentence has a new one.
+        options.enable_mem_pattern = False
+        config = json.loads(Path(f"{model}.json").read_bytes())
+        self._voice = piper.PiperVoice(
+            config=piper.PiperConfig.from_dict(config),
+            session=_ThriftySession(str(model), options, providers=["CPUExecutionProvider"]),
+        )
+        self.name = model.stem
+        # Tells apart models of the same name in the audio cache.
+        self.identity = f"{model}:{model.stat().st_mtime_ns}"
+
+    def speak(self, text: str) -> bytes:
+        """Blocks until the MP3 is made."""
+        # Piper would read [[...]] as raw phonemes.
+        text = re.sub(r"\[{2,}", "[", text)
+        pieces = [
+            chunk.audio_float_array
+            for piece in textwrap.wrap(text, _MAX_PIECE)
+            for chunk in self._voice.synthesize(piece)
+        ]
+        if not pieces:
+            return silent_mp3()
+        return encode_mp3(np.concatenate(pieces), self._voice.config.sample_rate)
+
+
+def piper_installed() -> bool:
+    return importlib.util.find_spec("piper") is not None
+
+
+def load_piper(model: Path | None) -> PiperVoice:
+    """Load and warm a voice, once a process. None means the packaged one."""
+    if not piper_installed():
+        raise SetupError(
+            "Piper is not installed. Install Stayline with its piper extra, "
+            "or use --tts edge or --tts none."
+        )
+    return _load((model or piper_voice_path()).absolute())
+
+
+@functools.cache
+def _load(model: Path) -> PiperVoice:
+    for needed in (model, Path(f"{model}.json")):
+        if not needed.is_file():
+            raise SetupError(
+                f"The Piper voice needs {needed}, which is missing. "
+                "Give --voice an .onnx file that has its .onnx.json beside it."
+            )
+    try:
+        voice = PiperVoice(model)
+        voice.speak(_WARM_UP)
+    except Exception as error:  # onnxruntime's errors share no narrower base
+        raise SetupError(
+            f"The Piper voice {model} does not load ({type(error).__name__}). "
+            "Download its two files again, or choose another with --voice."
+        ) from error
+    return voice
