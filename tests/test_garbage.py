@@ -27,7 +27,7 @@ async def test_a_cut_socket_is_freed_without_a_collection(line):
     phone = await line.connect()
     await phone.ask("hello")
     freed = asyncio.Event()
-    weakref.finalize(next(iter(line.services.hub.links))._wire.socket, freed.set)
+    weakref.finalize(next(iter(line.services.hub.links))._transport.socket, freed.set)
     gc.disable()
     try:
         phone.cut()

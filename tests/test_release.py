@@ -89,7 +89,7 @@ async def test_what_the_release_stored_opens_whole(
 
     line = await serve(store=either_store, agent="openai", agent_url=model.url, tts="none")
     # On Redis the killed server's lease has to run out.
-    await line.services.intake.ended(phone.all("accepted")[-1]["turn_id"])
+    await line.services.turns.intake.ended(phone.all("accepted")[-1]["turn_id"])
     after = await what_it_holds(line, token)
     *earlier, running, whole, waiting = before["histories"].pop("main")
     main = after["histories"].pop("main")

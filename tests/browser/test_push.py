@@ -105,7 +105,7 @@ async def test_a_push_to_a_closed_app_is_shown_and_opens_its_conversation(subscr
 
 async def test_a_visible_page_needs_no_push_and_the_switches_reach_the_server(subscribed):
     line, tab, _ = subscribed
-    subscriptions = line.services.pusher.subscriptions
+    subscriptions = line.services.turns.pusher.subscriptions
     await line.post("In plain view.")
     await tab.frame("seen")
     # The server reads a socket in order.

@@ -27,7 +27,7 @@ async def test_say_now_and_later(line, run):
     message_id = (await run("say", "--in", "10m", "Later")).split()[-1]
     assert message_id in await run("scheduled")
     await run("scheduled", "--cancel", message_id)
-    assert await line.services.announcer.scheduled() == []
+    assert await line.services.turns.announcer.scheduled() == []
     assert len(await line.services.store.records("device")) == 1
 
 
@@ -77,7 +77,7 @@ async def test_a_phone_that_is_replaced_can_keep_what_it_scheduled(line, run):
     await line.call("POST", "/api/messages", later, token=old["token"])
     await run("devices", "revoke", old["device_id"], "--keep-scheduled")
     assert (await line.request("GET", "/api/me", token=old["token"])).status == 401
-    assert len(await line.services.announcer.scheduled()) == 1
+    assert len(await line.services.turns.announcer.scheduled()) == 1
 
 
 async def test_status_sessions_and_export_with_the_server_up_and_down(line, run):

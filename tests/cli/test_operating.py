@@ -98,14 +98,16 @@ async def test_a_backup_made_while_serving_restores_whole_and_runs_nothing_twice
     assert backing_up.result()[0] == 0
     assert file.stat().st_mode & 0o777 == 0o600
     go_on.set()
-    await line.services.intake.ended(waiting["turn_id"])
+    await line.services.turns.intake.ended(waiting["turn_id"])
     assert "Stop it" in (await stayline("restore", file, "--data-dir", folder))[2]
     await line.stop()
     (folder / "authority.pem").unlink()
 
     assert (await stayline("restore", file, "--data-dir", folder))[0] == 0
     await line.start()
-    assert (await line.services.intake.ended(waiting["turn_id"])).progress.status == "interrupted"
+    assert (
+        await line.services.turns.intake.ended(waiting["turn_id"])
+    ).progress.status == "interrupted"
     assert model.prompts == ["Kept", "Running", "Waiting"]
     texts = [message["text"] for message in await line.history()]
     assert texts == ["Kept", "You said: Kept", "Running", "Waiting"]

@@ -14,7 +14,7 @@ def lose(line, monkeypatch):
     """The next so many messages are stored, and then their connection is cut."""
 
     def lose(count):
-        announce, left = line.services.announcer.announce, iter(range(count))
+        announce, left = line.services.turns.announcer.announce, iter(range(count))
 
         async def losing(*arguments):
             result = await announce(*arguments)
@@ -22,7 +22,7 @@ def lose(line, monkeypatch):
                 raise asyncio.CancelledError
             return result
 
-        monkeypatch.setattr(line.services.announcer, "announce", losing)
+        monkeypatch.setattr(line.services.turns.announcer, "announce", losing)
         return Settings(data_dir=line.settings.data_dir)
 
     return lose

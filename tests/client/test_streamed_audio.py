@@ -37,8 +37,8 @@ class Voice:
 @pytest.fixture
 def voice(line, monkeypatch):
     voice = Voice()
-    monkeypatch.setattr(line.services.speaker, "audio", voice.audio)
-    monkeypatch.setattr(line.services.urls, "_enabled", True)
+    monkeypatch.setattr(line.services.turns.synthesizer, "audio", voice.audio)
+    monkeypatch.setattr(line.services.turns.urls, "_enabled", True)
     monkeypatch.setattr(audio, "_WHOLE_SECONDS", 0)
     monkeypatch.setattr(audio, "_LOOK_AGAIN_SECONDS", 0)
     return voice

@@ -142,9 +142,9 @@ async def test_schedules_and_pushes_fire_once(join):
         mailbox = await service.subscribe(servers[0])
         await servers[1].post("Wake up", delay_seconds=600)
         for _ in range(2):
-            await everywhere(600, lambda services: services.announcer.publish_due())
-            await everywhere(60, lambda services: services.pusher.send_due())
-            await everywhere(0, lambda services: services.pusher.settle())
+            await everywhere(600, lambda services: services.turns.announcer.publish_due())
+            await everywhere(60, lambda services: services.turns.pusher.send_due())
+            await everywhere(0, lambda services: services.turns.pusher.settle())
         await mailbox.first_payload()
         assert mailbox.bodies == ["Wake up"]
     assert [message["text"] for message in await servers[2].history()] == ["Wake up"]

@@ -25,7 +25,7 @@ async def test_format_1(redis, model, tmp_path, caplog):
     line.clock.skipped = WRITTEN_AT + 60 - time.time()
     async with line:
         assert line.services.installation == "0badcafe"
-        await line.services.intake.ended("Waiting")
+        await line.services.turns.intake.ended("Waiting")
         assert [(message["text"], message.get("status")) for message in await line.history()] == [
             *(("Acked", None), ("Pending", None), ("Running", "interrupted"), ("Waiting", "done")),
             *(("So far", None), ("You said: Waiting", None)),

@@ -79,7 +79,7 @@ async def test_a_server_paused_on_its_way_to_the_agent_does_not_ask_late(
 ):
     slow = await join(shutdown_timeout=10)
     phone = await slow.connect()
-    agent, store = slow.services.agent, slow.services.store
+    agent, store = slow.services.turns.agent, slow.services.store
     paused, go_on = asyncio.Event(), asyncio.Event()
     renew = store.renew_leases
 

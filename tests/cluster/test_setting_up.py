@@ -141,7 +141,7 @@ async def test_migrate_copies_everything(redis, model, join, line):
     server = await join()
     back = await server.resume(guest, token=token)
     assert (await back.ask("Still here"))["status"] == "done"
-    await server.services.intake.ended(original["unfinished"][-1].turn.turn_id)
+    await server.services.turns.intake.ended(original["unfinished"][-1].turn.turn_id)
     assert sorted(model.prompts[2:]) == ["Running", "Still here", "Waiting"]
 
 

@@ -11,7 +11,7 @@ from stayline.protocol import CLOSE_TRY_LATER
 
 
 class Socket:
-    """A real link's wire, and a reader that treats frames as the server's does."""
+    """A real link's transport, and a reader that treats frames as the server's does."""
 
     def __init__(self, hub, store, identity, opening, *, auto_ack=False, sent_ids=None):
         self.link = Link(self, store, identity, "device", auto_ack=auto_ack)

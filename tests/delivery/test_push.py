@@ -27,8 +27,8 @@ async def line(serve, model):
 
 async def later(line, seconds=DELAY):
     line.clock.skipped += seconds
-    await line.services.pusher.send_due()
-    await line.services.pusher.settle()
+    await line.services.turns.pusher.send_due()
+    await line.services.turns.pusher.settle()
 
 
 async def jobs(line):
@@ -75,7 +75,7 @@ async def test_a_scheduled_message_is_pushed_and_its_text_can_be_hidden(line, se
     await line.call("POST", "/api/conversations", {"key": "health", "title": "Clinic"})
     await line.post("Take the pill.", conversation="health", deliver_at=line.clock() + 600)
     await later(line, 601)
-    await line.services.announcer.publish_due()
+    await line.services.turns.announcer.publish_due()
     await later(line)
     assert [(n["title"], n["body"]) for n in shown.notifications + hidden.notifications] == [
         ("Clinic", "Take the pill."),
@@ -104,7 +104,7 @@ async def test_nothing_is_pushed_that_is_withheld_a_peers_deleted_or_out_of_reac
     await line.post("Before anyone subscribed")
     assert await jobs(line) == []
     owners = await service.subscribe(line)
-    await line.services.policy.override("quiet", False)
+    await line.services.turns.policy.override("quiet", False)
     await line.post("Withheld", conversation="quiet")
     await line.call("POST", "/voice/chat/text", {"text": "Withheld", "conversation": "quiet"})
     peer = {"channel": "c", "account_id": "a", "peer_kind": "dm", "peer_id": "p"}
@@ -126,7 +126,7 @@ async def test_a_subscription_that_is_gone_is_removed(line, service, status):
         await line.post(text)
         await later(line)
     assert mailbox.requests == 1
-    assert await line.services.pusher.subscriptions.all() == {}
+    assert await line.services.turns.pusher.subscriptions.all() == {}
 
 
 async def test_a_busy_service_is_tried_again_when_it_says_and_a_redirect_never(line, service):
@@ -205,7 +205,7 @@ async def test_a_subscription_ends_with_its_device_or_when_its_user_says(line, s
     assert (revoked.requests, dropped.requests, kept.requests) == (0, 0, 1)
 
     await line.restart(token="another-token-for-the-owner")
-    assert await line.services.pusher.subscriptions.all() == {}
+    assert await line.services.turns.pusher.subscriptions.all() == {}
 
 
 async def test_a_device_keeps_only_its_newest_subscriptions(line, service):

@@ -62,7 +62,7 @@ async def test_only_https_to_a_named_host_passes(endpoint):
 
 async def test_the_rule_holds_at_subscribing_and_again_at_connecting(serve, caplog):
     line = await serve(tts="none")
-    pusher, connections = line.services.pusher, []
+    pusher, connections = line.services.turns.pusher, []
 
     def on_connection(_, writer):
         connections.append(writer)

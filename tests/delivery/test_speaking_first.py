@@ -22,14 +22,14 @@ async def test_a_scheduled_message_survives_a_restart_and_fires_once(line):
     await line.call("DELETE", f"/api/scheduled/{cancelled['message_id']}")
     await line.restart()
     phone = await line.connect()
-    await line.services.announcer.publish_due()
+    await line.services.turns.announcer.publish_due()
     assert await line.history() == []
 
     await line.advance(601)
     await phone.until("server_message", message_id=receipt["message_id"], reason="proactive")
     await line.restart()
     await line.advance(60)
-    await line.services.announcer.publish_due()
+    await line.services.turns.announcer.publish_due()
     assert [message["text"] for message in await line.history()] == ["Oven"]
 
 

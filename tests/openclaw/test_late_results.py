@@ -102,7 +102,7 @@ async def test_the_run_that_a_killed_gateway_takes_up_again_is_heard(
     await phone.until("response_chunk")
     await gateway.restart()
     await texts_through(line, conversation, "I have paid.")
-    await line.services.intake.ended(phone.all("accepted")[0]["turn_id"])
+    await line.services.turns.intake.ended(phone.all("accepted")[0]["turn_id"])
     assert sorted(await fence(line, other_client, model, conversation)) == [
         *("I have paid.", "Pay", "Paying.")
     ]

@@ -74,7 +74,7 @@ async def test_a_cron_result_comes_once_though_the_webhook_has_it_too(
     elif target == "main":
         job |= {"sessionTarget": "main", "payload": {"kind": "systemEvent", "text": "Tea?"}}
     hooked = []
-    line.services.agent.has_said = noting(line.services.agent.has_said, hooked)
+    line.services.turns.agent.has_said = noting(line.services.turns.agent.has_said, hooked)
     model.script("Time for tea.")
     at = {"kind": "at", "at": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(time.time() + 2))}
     await other_client("cron.add", name="tea", agentId="main", wakeMode="now", schedule=at, **job)
@@ -95,7 +95,7 @@ async def test_a_heartbeat_speaks_only_its_alert_also_before_any_turn(
     serve, flags, model, other_client
 ):
     line = await serve(**flags, tts="none")
-    await eventually(lambda: line.services.agent.has_said("agent:main:main"))
+    await eventually(lambda: line.services.turns.agent.has_said("agent:main:main"))
     for count, words in enumerate(("HEARTBEAT_OK", "Your disk is nearly full."), start=1):
         model.script(words)
         await other_client("wake", mode="now", text="Look at the disk.", agentId="main")
@@ -179,7 +179,7 @@ async def test_a_result_from_before_a_reset_in_openclaw_is_caught_up(
 
 
 async def has_read_a_row(line, key):
-    return (await line.services.agent._follower._cursor(key)).row_id
+    return (await line.services.turns.agent._follower._cursor(key)).row_id
 
 
 async def test_a_reminder_that_needs_approval_asks_for_it(serve, flags, model, tmp_path):

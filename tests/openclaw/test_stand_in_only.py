@@ -117,7 +117,7 @@ async def test_a_narrow_pairing_works_and_the_doctor_says_how_to_widen_it(
     assert all(f"operator.{scope}" in text for scope in ("approvals", "questions", "admin"))
 
     async def is_wide():
-        return not await line.services.agent.shortcomings()
+        return not await line.services.turns.agent.shortcomings()
 
     gateway.granted = None
     await eventually(is_wide)

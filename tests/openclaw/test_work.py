@@ -160,7 +160,7 @@ async def test_words_wait_for_the_gateway(line, proxy, model, conversation):
 
 
 def is_linked(line):
-    link = line.services.agent._connection._link
+    link = line.services.turns.agent._connection._link
     return link and link.alive
 
 

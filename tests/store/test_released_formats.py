@@ -26,7 +26,7 @@ async def test_format_1(tmp_path, model):
     async with line:
         assert (tmp_path / "stayline.db").stat().st_mode & 0o777 == 0o600
         waiting = await line.services.store.turn_for("owner", "waiting")
-        await line.services.intake.ended(waiting.turn_id)
+        await line.services.turns.intake.ended(waiting.turn_id)
         history = await line.history()
         assert [(message["text"], message.get("status")) for message in history] == [
             *(("Hello", "done"), ("Good morning.", None), ("It is **sunny**.", None)),
@@ -45,7 +45,7 @@ async def test_format_1(tmp_path, model):
         assert (trip["title"], trip["unread"]) == ("Rome", 1)
         again = {"json": {"text": "Pack."}, "headers": {"Idempotency-Key": "pack"}}
         assert (await line.request("POST", "/api/messages", **again)).status == 200
-        assert [m.text for m in await line.services.announcer.scheduled("trip")] == ["Later."]
+        assert [m.text for m in await line.services.turns.announcer.scheduled("trip")] == ["Later."]
         guests = await line.conversations(token="the-guests-token-for-tests")
         assert guests.keys() == {"guest_visitor", "room_den"}
-        assert not await line.services.policy.allows("room_den")
+        assert not await line.services.turns.policy.allows("room_den")

@@ -165,7 +165,7 @@ async def test_a_running_turn_is_not_too_old(working, agent):
     await phone.send("text", content="Work")
     await phone.until("user_message")
     working.clock.skipped += 10
-    await delete_old_messages(working.services, 5)
+    await delete_old_messages(working.services.turns, 5)
     assert len(await working.history()) == 1
 
 

@@ -25,7 +25,7 @@ async def test_a_turn_ends_with_nobody_connected(line, model):
     assert (phone.hello["state"], phone.hello["partial_response"]) == ("processing", "The answer")
     phone.cut()
     go_on.set()
-    await line.services.intake.ended(turn_id)
+    await line.services.turns.intake.ended(turn_id)
 
     hello = (await line.resume(phone)).hello
     reply, end = hello["pending_messages"]
@@ -77,7 +77,7 @@ async def test_a_turn_that_outlasts_the_shutdown_deadline_keeps_its_partial(line
     await phone.until("response_chunk")
     await line.restart()
 
-    await line.services.intake.ended(phone.all("accepted")[0]["turn_id"])
+    await line.services.turns.intake.ended(phone.all("accepted")[0]["turn_id"])
     _, partial, end = (await line.resume(phone)).hello["pending_messages"]
     assert (partial["text"], end["status"]) == ("So far", "interrupted")
     assert model.prompts == ["Go"]

@@ -30,7 +30,7 @@ async def test_two_sockets_racing_with_one_recording_make_one_turn(line, model):
     phones = [await line.connect(), await line.connect()]
     await asyncio.gather(*(p.upload(pcm16(say(SENTENCE)), client_msg_id="same") for p in phones))
     first, second = [await phone.until("accepted") for phone in phones]
-    await line.services.intake.ended(first["turn_id"])
+    await line.services.turns.intake.ended(first["turn_id"])
     assert first == second
     assert len(model.requests) == 1
     assert len(await line.history()) == 2

@@ -131,7 +131,7 @@ async def test_a_program_that_repeats_an_unsent_request_has_it_run_once(line, mo
 
     async def hook():
         started = await line.call("POST", "/hooks/agent", {"message": "Hook"}, **keyed)
-        return (await line.services.intake.ended(started["turn_id"])).progress.status
+        return (await line.services.turns.intake.ended(started["turn_id"])).progress.status
 
     for _ in range(2):
         assert await hook() == "failed"

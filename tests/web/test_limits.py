@@ -163,7 +163,7 @@ async def test_asking_again_for_a_reply_of_several_messages_stores_nothing(serve
     model.script("One. <!-- MORE --> Two.")
     body = {"text": "Go", "client_msg_id": "once", "conversation": "trip"}
     [url] = {(await line.call("POST", "/voice/chat/text", body))["audio_url"] for _ in range(2)}
-    assert await line.services.urls.sentences(*url.split("/")[2:4]) == ["One.", "Two."]
+    assert await line.services.turns.urls.sentences(*url.split("/")[2:4]) == ["One.", "Two."]
     await line.call("DELETE", "/api/conversations/trip")
     assert (await line.request("GET", url)).status == 404
 

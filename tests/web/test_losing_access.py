@@ -78,7 +78,9 @@ async def test_a_guest_sees_and_cancels_only_their_own_reminders(serve):
         await ada.ask(words)
     assert "stretch" in ada.replies[1]
     assert "surprise" not in str(ada.seen)
-    assert [message.text for message in await line.services.announcer.scheduled()] == ["A surprise"]
+    assert [message.text for message in await line.services.turns.announcer.scheduled()] == [
+        "A surprise"
+    ]
 
 
 async def test_a_guest_is_not_told_the_agents_address_or_its_providers_words(line, model):

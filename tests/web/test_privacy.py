@@ -32,7 +32,7 @@ async def line(either_store, serve, agent):
 
 async def hook(line, message, **fields):
     started = await line.call("POST", "/hooks/agent", {"message": message, **fields})
-    await line.services.intake.ended(started["turn_id"])
+    await line.services.turns.intake.ended(started["turn_id"])
     return started["conversation"]
 
 
@@ -42,10 +42,10 @@ async def cron(line, summary, session_key=None):
 
 
 async def send_everything_due(line):
-    for job in (line.services.announcer.publish_due, line.services.pusher.send_due):
+    for job in (line.services.turns.announcer.publish_due, line.services.turns.pusher.send_due):
         line.clock.skipped += 61
         await job()
-    await line.services.pusher.settle()
+    await line.services.turns.pusher.settle()
 
 
 async def test_what_has_no_origin_reaches_the_owner_alone(line, agent, pushes):

@@ -13,7 +13,7 @@ from yarl import URL
 
 from stayline.agents.base import AgentError
 from stayline.agents.factory import make_agent
-from stayline.app.wiring import bind, load_hearing, load_speaker
+from stayline.app.wiring import bind, load_hearing, load_synthesizer
 from stayline.delivery.push.endpoints import EndpointRule
 from stayline.delivery.push.sender import PushSender
 from stayline.delivery.push.subscriptions import SUBSCRIPTION
@@ -122,12 +122,12 @@ class Doctor:
         fallbacks: list[None] = []
         # An empty cache, so that the voice really has to speak.
         cache = Path(self._stack.enter_context(tempfile.TemporaryDirectory()))
-        speaker = load_speaker(self._settings, cache, lambda: fallbacks.append(None))
-        self._stack.push_async_callback(speaker.close)
-        if not speaker.available:
+        synthesizer = load_synthesizer(self._settings, cache, lambda: fallbacks.append(None))
+        self._stack.push_async_callback(synthesizer.close)
+        if not synthesizer.available:
             yield "ok", "There is none (--tts none). The app uses the browser's own."
             return
-        audio = await speaker.audio(_PHRASE)
+        audio = await synthesizer.audio(_PHRASE)
         if fallbacks:
             cure = "Check the network, upgrade edge-tts, or choose --tts piper."
             yield "warning", f"edge-tts did not answer, so Piper spoke. {cure}"
@@ -136,7 +136,7 @@ class Doctor:
             samples = await self._hearing.decode(audio, None, max_seconds=60)
             if not (heard := await self._hearing.transcribe(samples)):
                 raise SetupError("Whisper heard no words in its audio. Try another --voice.")
-        yield "ok", f"{speaker.description} speaks." + (heard and f' Whisper heard "{heard}"')
+        yield "ok", f"{synthesizer.description} speaks." + (heard and f' Whisper heard "{heard}"')
 
     async def _check_agent(self) -> Findings:
         settings = self._settings

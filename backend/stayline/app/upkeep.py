@@ -46,8 +46,8 @@ class Server:
     async def remove_traces(self) -> None:
         """Clear this server's files of what has been deleted, through whichever server."""
         store = self.services.store
-        await forget_deleted(self.services)
-        await self.services.speaker.forget((await store.get(*ERASED) or b"").decode())
+        await forget_deleted(self.services.turns)
+        await self.services.turns.synthesizer.forget((await store.get(*ERASED) or b"").decode())
         await store.scrub()
 
     async def show_commands_the_way(self) -> None:
@@ -87,15 +87,15 @@ def start_upkeep(server: Server, scheduler: Scheduler) -> Tasks:
     tasks = Tasks()
     tasks.repeat(reconcile, _RECONCILE_SECONDS, out_of_step)
     tasks.repeat(services.hub.beat, settings.heartbeat)
-    tasks.repeat(services.announcer.publish_due, _DUE_POLL_SECONDS)
-    tasks.repeat(services.pusher.send_due, _DUE_POLL_SECONDS)
-    tasks.repeat(services.prompts.expire_due, _PROMPT_POLL_SECONDS)
-    if services.agent.works_alone:
-        tasks.repeat(partial(services.agent.attend, AgentOutlet(services)), 1, _now())
+    tasks.repeat(services.turns.announcer.publish_due, _DUE_POLL_SECONDS)
+    tasks.repeat(services.turns.pusher.send_due, _DUE_POLL_SECONDS)
+    tasks.repeat(services.turns.prompts.expire_due, _PROMPT_POLL_SECONDS)
+    if services.turns.agent.works_alone:
+        tasks.repeat(partial(services.turns.agent.attend, AgentOutlet(services.turns)), 1, _now())
     tasks.repeat(server.remove_traces, _TRACES_POLL_SECONDS)
     if kept := settings.keep_history:
         tasks.repeat(
-            partial(delete_old_messages, services, kept), min(max(kept / 20, 1), 600), _now()
+            partial(delete_old_messages, services.turns, kept), min(max(kept / 20, 1), 600), _now()
         )
     tasks.repeat(server.tidy, min(ATTACHED_SECONDS, settings.session_ttl) / 4)
     return tasks

@@ -30,14 +30,15 @@ from stayline.https.addresses import phone_url
 from stayline.protocol import CLOSE_RESTARTING
 from stayline.settings.fields import Settings
 from stayline.speech.hearing.hearing import Hearing
-from stayline.speech.voices.synthesizer import Speaker
+from stayline.speech.voices.synthesizer import Synthesizer
 from stayline.store import open_store
 from stayline.store.model import StoreUnavailable
 from stayline.support import metrics
-from stayline.turns.allowance import UploadAllowance
 from stayline.turns.intake import Intake
 from stayline.turns.prompts import Prompts
+from stayline.turns.runtime import TurnRuntime
 from stayline.turns.scheduler import Scheduler
+from stayline.turns.upload_budget import UploadBudget
 from stayline.web.application import make_application
 from stayline.web.services import Services
 
@@ -71,11 +72,11 @@ async def running_server(
         if hearing is None:
             hearing = load_hearing(settings)
             stack.callback(hearing.close)
-        speaker = load_speaker(settings, settings.data_dir / "audio", metrics.FALLBACKS.inc)
-        stack.push_async_callback(speaker.close)
+        synthesizer = load_synthesizer(settings, settings.data_dir / "audio", metrics.FALLBACKS.inc)
+        stack.push_async_callback(synthesizer.close)
 
         limits = settings.limits()
-        urls = await AudioUrls.load(store, clock, enabled=speaker.available)
+        urls = await AudioUrls.load(store, clock, enabled=synthesizer.available)
         policy = SendPolicy(store, settings.send_rules, settings.send_default == "allow", clock)
         access = Access(store, clock, settings.main_key)
         rule = EndpointRule(allow_any=settings.push_any_endpoint)
@@ -90,14 +91,10 @@ async def running_server(
         stack.push_async_callback(intake.close)
         port = listener.getsockname()[1]
         installation = await store.lasting_key("installation", secrets.token_hex(4).encode())
-        services = Services(
+        turns = TurnRuntime(
             settings=settings,
-            limits=limits,
-            allowance=UploadAllowance(limits),
             clock=clock,
             store=store,
-            access=access,
-            hub=Hub(store, limits),
             announcer=announcer,
             prompts=prompts,
             attachments=attachments,
@@ -105,9 +102,16 @@ async def running_server(
             policy=policy,
             urls=urls,
             intake=intake,
-            hearing=hearing,
-            speaker=speaker,
+            synthesizer=synthesizer,
             agent=agent,
+        )
+        services = Services(
+            turns=turns,
+            limits=limits,
+            upload_budget=UploadBudget(limits),
+            access=access,
+            hub=Hub(store, limits),
+            hearing=hearing,
             installation=installation.decode(),
             url=phone_url(settings, port, tls.name if tls else None),
             tls=tls,
@@ -130,7 +134,7 @@ async def running_server(
         await server.show_commands_the_way()
         store.after_loss(server.show_commands_the_way)
 
-        scheduler = Scheduler(services)
+        scheduler = Scheduler(turns)
         scheduler.start()
         upkeep = start_upkeep(server, scheduler)
         try:
@@ -147,9 +151,11 @@ def load_hearing(settings: Settings) -> Hearing:
     return Hearing(settings.stt_model, settings.language, settings.data_dir / "models")
 
 
-def load_speaker(settings: Settings, cache: Path, on_fallback: Callable[[], None]) -> Speaker:
+def load_synthesizer(
+    settings: Settings, cache: Path, on_fallback: Callable[[], None]
+) -> Synthesizer:
     voice = settings.tts, settings.voice, settings.language
-    return Speaker(*voice, cache, settings.audio_cache_mb * 2**20, on_fallback=on_fallback)
+    return Synthesizer(*voice, cache, settings.audio_cache_mb * 2**20, on_fallback=on_fallback)
 
 
 def _load_tls(settings: Settings, clock: Callable[[], float]) -> "Tls | None":

@@ -48,9 +48,9 @@ async def _serve(settings: Settings) -> None:
         link = services.url + signed_in
         lines = [
             f"Stayline is running at {local_url}",
-            f"  Agent    {services.agent.name}",
+            f"  Agent    {services.turns.agent.name}",
             f"  Hearing  Whisper {services.hearing.description}",
-            f"  Voice    {services.speaker.description}",
+            f"  Voice    {services.turns.synthesizer.description}",
             f"  Store    {services.store.description}",
         ]
         if server.new_token:

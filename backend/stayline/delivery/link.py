@@ -27,7 +27,7 @@ _TALKING_SECONDS = 5
 _UNDECIDED_SECONDS = 2
 
 
-class Wire(Protocol):
+class Transport(Protocol):
     """A WebSocket. `send` raises ConnectionError if it is gone, TimeoutError if nobody reads."""
 
     async def send(self, frame: bytes) -> None: ...
@@ -49,13 +49,21 @@ def _is_unprompted(event: bytes) -> bool:
 class Link:
     __slots__ = (
         *("_auto_ack", "_buffered", "_closing", "_cursor", "_held_at", "_out", "_ping_wanted"),
-        *("_pinged", "_store", "_told_missed", "_wire", "_writer", "conversation", "device_id"),
+        *(
+            "_pinged",
+            "_store",
+            "_told_missed",
+            "_transport",
+            "_writer",
+            "conversation",
+            "device_id",
+        ),
         *("generation", "identity", "last_seq", "quiet_beats", "session_id", "settle"),
         *("_after_gap", "_deferral", "_talking_until", "_parked", "_undecided"),
     )
 
     def __init__(
-        self, wire: Wire, store: Store, identity: str, device_id: str, *, auto_ack: bool
+        self, transport: Transport, store: Store, identity: str, device_id: str, *, auto_ack: bool
     ) -> None:
         self.identity = identity
         self.device_id = device_id
@@ -67,7 +75,7 @@ class Link:
         self.quiet_beats = 0
         # Stores what this socket has received, before another takes its session.
         self.settle: Callable[[], Awaitable[None]] | None = None
-        self._wire = wire
+        self._transport = transport
         self._store = store
         self._auto_ack = auto_ack
         self._cursor = 0
@@ -262,19 +270,19 @@ class Link:
         if self._closing is None:
             self._writer = None
         else:
-            await self._wire.close(*self._closing)
+            await self._transport.close(*self._closing)
 
     async def _flush(self) -> None:
         frames, self._out = self._out, []
         session_id, cursor = self.session_id, self._pinged if self._parked else self._cursor
         for frame in frames:
-            await self._wire.send(frame)
+            await self._transport.send(frame)
             self._buffered -= len(frame)
         if self._ping_wanted or (self._auto_ack and cursor > self._pinged):
             self._ping_wanted = False
             if session_id == self.session_id:
                 self._pinged = cursor
-            await self._wire.ping(f"{session_id} {cursor}".encode())
+            await self._transport.ping(f"{session_id} {cursor}".encode())
 
     async def _catch_up(self) -> None:
         position, expected = (self.session_id, self.generation, self._cursor), self.last_seq

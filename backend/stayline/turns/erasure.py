@@ -17,8 +17,8 @@ from stayline.routing.keys import MAIN, is_private, kind_of
 from stayline.store.model import ATTACHMENT, ERASED, Erasure, Live, Post, Record, TurnState
 from stayline.support.ids import new_id
 from stayline.turns.memory import FORGETTING, Memory, forgetting
-from stayline.turns.parts import TurnParts
 from stayline.turns.prompts import OPEN, settlement_id
+from stayline.turns.runtime import TurnRuntime
 
 _BATCH = 500
 _FORGET_AGAIN_SECONDS = 1
@@ -26,44 +26,44 @@ _FORGET_AGAIN_SECONDS = 1
 Change = Literal["saved", "read", "deleted"]
 
 
-async def delete_conversation(parts: TurnParts, key: str) -> None:
+async def delete_conversation(runtime: TurnRuntime, key: str) -> None:
     """The conversation itself goes last, so that a repeat finishes one that broke off."""
-    store = parts.store
+    store = runtime.store
     audience = await store.audience(key)
     while True:
-        for turn in await parts.intake.cancel(lambda turn: turn.conversation == key):
-            await parts.intake.ended(turn.turn_id)
-        for message in await parts.announcer.scheduled(key):
-            await parts.announcer.unschedule(message.message_id)
-        await parts.policy.override(key, None)
+        for turn in await runtime.intake.cancel(lambda turn: turn.conversation == key):
+            await runtime.intake.ended(turn.turn_id)
+        for message in await runtime.announcer.scheduled(key):
+            await runtime.announcer.unschedule(message.message_id)
+        await runtime.policy.override(key, None)
         memory = await Memory.load(store, key)
         # A peer's may be the owner's or a guest's.
         roles = (False, True) if kind_of(key) == "peer" else (not is_private(key),)
         counts = range(memory.first_reset, memory.resets + 1)
-        await parts.agent.forget([Context(key, n, guest) for n in counts for guest in roles])
+        await runtime.agent.forget([Context(key, n, guest) for n in counts for guest in roles])
         while messages := await store.oldest_messages(key, _BATCH):
-            await _erase(parts, key, messages, [])
+            await _erase(runtime, key, messages, [])
         # The count of resets stays, so that an agent which keeps the old context is not sent to it.
         resets = memory.resets + 1
         records = [Memory(resets=resets, first_reset=resets).record(key), _erased()]
-        if await parts.announcer.active_conversation() == key:
+        if await runtime.announcer.active_conversation() == key:
             records.append(last_active(MAIN))
         if await store.delete_conversation(key, records, keep_members=kind_of(key) == "guest"):
             break
-    await tell(parts, audience, key, "deleted")
+    await tell(runtime, audience, key, "deleted")
 
 
-async def delete_message(parts: TurnParts, message: HistoryMessage) -> None:
+async def delete_message(runtime: TurnRuntime, message: HistoryMessage) -> None:
     if _is_open_prompt(message):
         raise Refusal("prompt_open", "The agent waits for an answer to this. Give it first.", 409)
-    for turn in await parts.intake.cancel(lambda turn: turn.message_id == message.message_id):
-        await parts.intake.ended(turn.turn_id)
-    await _erase_and_say_so(parts, message.conversation, [message])
+    for turn in await runtime.intake.cancel(lambda turn: turn.message_id == message.message_id):
+        await runtime.intake.ended(turn.turn_id)
+    await _erase_and_say_so(runtime, message.conversation, [message])
 
 
-async def delete_old_messages(parts: TurnParts, seconds: float) -> None:
+async def delete_old_messages(runtime: TurnRuntime, seconds: float) -> None:
     """Those of unfinished turns and open prompts stay until these end."""
-    store, oldest = parts.store, parts.clock() - seconds
+    store, oldest = runtime.store, runtime.clock() - seconds
     for conversation in await store.conversations(OWNER):
         key, limit = conversation.key, 1
         while (page := await store.oldest_messages(key, limit)) and page[0].ts < oldest:
@@ -74,15 +74,15 @@ async def delete_old_messages(parts: TurnParts, seconds: float) -> None:
                 if message.ts < oldest and not (message.turn_id in busy or _is_open_prompt(message))
             ]
             if old and limit == _BATCH:
-                await _erase_and_say_so(parts, key, old)
+                await _erase_and_say_so(runtime, key, old)
             elif limit == _BATCH:
                 break
             limit = _BATCH
 
 
-async def forget_deleted(parts: TurnParts) -> None:
+async def forget_deleted(runtime: TurnRuntime) -> None:
     """Take deleted messages out of stored contexts. A running turn would write them back."""
-    store = parts.store
+    store = runtime.store
     for record in await store.claim_due(FORGETTING, _FORGET_AGAIN_SECONDS, _BATCH):
         unfinished = await store.unfinished_turns(OWNER)
         if all(each.turn.conversation != record.key for each in unfinished):
@@ -93,21 +93,21 @@ async def forget_deleted(parts: TurnParts) -> None:
                 await store.put(structs.replace(record, value=taken))
 
 
-async def tell(parts: TurnParts, identities: Sequence[str], key: str, change: Change) -> None:
+async def tell(runtime: TurnRuntime, identities: Sequence[str], key: str, change: Change) -> None:
     frame = json.encode(ConversationChanged(key, change))
-    await parts.store.announce(Live(list(identities), [frame]))
+    await runtime.store.announce(Live(list(identities), [frame]))
 
 
-async def _erase_and_say_so(parts: TurnParts, key: str, messages: list[HistoryMessage]) -> None:
+async def _erase_and_say_so(runtime: TurnRuntime, key: str, messages: list[HistoryMessage]) -> None:
     ids = [message.message_id for message in messages]
-    event = MessageDeleted(message_id=new_id(), conversation=key, ts=parts.clock(), deletes=ids)
-    await _erase(parts, key, messages, [Post(key, event)])
+    event = MessageDeleted(message_id=new_id(), conversation=key, ts=runtime.clock(), deletes=ids)
+    await _erase(runtime, key, messages, [Post(key, event)])
 
 
 async def _erase(
-    parts: TurnParts, key: str, messages: list[HistoryMessage], posts: list[Post]
+    runtime: TurnRuntime, key: str, messages: list[HistoryMessage], posts: list[Post]
 ) -> None:
-    store = parts.store
+    store = runtime.store
     ids = [message.message_id for message in messages]
     prompts = [message.message_id for message in messages if message.prompt]
     files = [each.attachment_id for message in messages for each in message.attachments]
@@ -121,7 +121,7 @@ async def _erase(
             turns=[_without_words(state) for state in turns if state and state.progress.status],
             dropped=[*((ATTACHMENT, each) for each in files), *((OPEN, each) for each in prompts)],
             posts=posts,
-            records=[await forgetting(store, key, newest, parts.clock()), _erased()],
+            records=[await forgetting(store, key, newest, runtime.clock()), _erased()],
         )
     )
 

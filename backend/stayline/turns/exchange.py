@@ -27,7 +27,7 @@ from stayline.support.ids import new_id
 from stayline.turns import asides
 from stayline.turns.commands import AGENTS_OWN, Command, find_command
 from stayline.turns.memory import Memory
-from stayline.turns.parts import TurnParts
+from stayline.turns.runtime import TurnRuntime
 
 Text = AsyncGenerator[str | Activity | File, None]
 
@@ -51,13 +51,13 @@ class Exchange:
     recovered after a crash makes the same request."""
 
     def __init__(
-        self, parts: TurnParts, turn: Turn, text: str, memory: Memory, aside: Aside | None
+        self, runtime: TurnRuntime, turn: Turn, text: str, memory: Memory, aside: Aside | None
     ) -> None:
         self._aside = aside
         self._files: tuple[File, ...] = ()
         self._earlier_files: tuple[File, ...] = ()
-        self._parts = parts
-        self._agent = parts.agent
+        self._runtime = runtime
+        self._agent = runtime.agent
         self._turn = turn
         self._memory = memory
         self._text = text
@@ -69,9 +69,11 @@ class Exchange:
 
     @classmethod
     async def prepare(
-        cls, parts: TurnParts, turn: Turn, text: str, aside: Aside | None
+        cls, runtime: TurnRuntime, turn: Turn, text: str, aside: Aside | None
     ) -> "Exchange":
-        exchange = cls(parts, turn, text, await Memory.load(parts.store, turn.conversation), aside)
+        exchange = cls(
+            runtime, turn, text, await Memory.load(runtime.store, turn.conversation), aside
+        )
         if aside is None:
             await exchange._prepare()
         await exchange._load_files()
@@ -100,9 +102,9 @@ class Exchange:
 
     def reply(self, confirm: Confirm, *, resuming: bool) -> Text:
         if self._aside == "stop":
-            return asides.stop(self._parts, self._turn, resuming=resuming)
+            return asides.stop(self._runtime, self._turn, resuming=resuming)
         if self._aside == "answer":
-            return asides.answer(self._parts, self._turn, self._text, resuming=resuming)
+            return asides.answer(self._runtime, self._turn, self._text, resuming=resuming)
         request = structs.replace(self._request(), confirm=confirm)
         match self._command:
             case Command("status", _) if not self._for_agent:
@@ -126,20 +128,20 @@ class Exchange:
         if reply and self._command is None and not self._agent.keeps_context:
             asked = self._text or caption(self._files)
             exchange = [ChatMessage("user", asked), ChatMessage("assistant", reply)]
-            memory.remember(exchange, self._parts.settings.context_chars)
+            memory.remember(exchange, self._runtime.settings.context_chars)
             if self._files:
                 memory.attachments = [each.attachment_id for each in self._turn.attachments]
                 memory.since_attachments = 1
-        memory.last_turn_at = self._parts.clock()
+        memory.last_turn_at = self._runtime.clock()
         return [memory.record(self._turn.conversation), *self._records]
 
     async def _prepare(self) -> None:
-        parts, turn, memory = self._parts, self._turn, self._memory
+        runtime, turn, memory = self._runtime, self._turn, self._memory
         idle = turn.accepted_at - (memory.last_turn_at or turn.accepted_at)
-        if idle > parts.settings.idle_reset and not self._agent.keeps_context:
+        if idle > runtime.settings.idle_reset and not self._agent.keeps_context:
             memory.reset(turn.accepted_at)
         if turn.source != "hook":
-            triggers = parts.settings.reset_triggers
+            triggers = runtime.settings.reset_triggers
             self._command = find_command(self._text, triggers, spoken=turn.source == "audio")
         if self._command and self._command.name in AGENTS_OWN and not self._for_agent:
             self._command = None
@@ -156,17 +158,17 @@ class Exchange:
         else:
             self._text = f"/{self._command.name} {self._command.rest}".strip()
         # A command is always answered, or /send on could not be seen to work.
-        allowed = self._command or await parts.policy.allows(turn.conversation)
+        allowed = self._command or await runtime.policy.allows(turn.conversation)
         self.withheld = not (allowed and turn.deliver)
         if self._agent.sets_reminders:
             self._reminders = tuple(
                 Reminder(message.text, message.deliver_at or 0, message.message_id)
-                for message in await parts.announcer.scheduled(turn.conversation)
+                for message in await runtime.announcer.scheduled(turn.conversation)
                 if turn.identity in (OWNER, message.author)
             )
 
     async def _load_files(self) -> None:
-        attachments, turn, memory = self._parts.attachments, self._turn, self._memory
+        attachments, turn, memory = self._runtime.attachments, self._turn, self._memory
         if turn.attachments and not self._agent.takes_files:
             raise AgentError(
                 "no_attachments",
@@ -178,7 +180,9 @@ class Exchange:
 
     async def _news(self) -> list[str]:
         """Messages sent outside a reply since the agent was last told, oldest first."""
-        recent = await self._parts.store.history(self._turn.conversation, None, _NEWS_WINDOW) or []
+        recent = (
+            await self._runtime.store.history(self._turn.conversation, None, _NEWS_WINDOW) or []
+        )
         ids = [message.message_id for message in recent]
         told = self._memory.told_through or ""
         # If that one is too old or has been deleted, ids still tell which came later.
@@ -195,7 +199,7 @@ class Exchange:
 
     async def _interruption(self) -> list[str]:
         heard = self._turn.heard
-        message = heard and await self._parts.store.message(heard.message_id)
+        message = heard and await self._runtime.store.message(heard.message_id)
         if not (heard and message and message.conversation == self._turn.conversation):
             return []
         before = " ".join(segment.text for segment in message.segments[: heard.segments])
@@ -212,12 +216,12 @@ class Exchange:
         self._memory.unsent = []
         if not self._agent.keeps_context:
             said = [ChatMessage("user", text) for text in unsent]
-            self._memory.remember(said, self._parts.settings.context_chars)
+            self._memory.remember(said, self._runtime.settings.context_chars)
         elif unsent:
             self._notes.append(_UNSENT + "".join(f"\n- {text}" for text in unsent))
 
     def _tell(self, news: list[str]) -> None:
-        room = self._parts.settings.context_chars
+        room = self._runtime.settings.context_chars
         if not self._agent.keeps_context:
             self._memory.remember([ChatMessage("assistant", text) for text in news], room)
         elif news:
@@ -267,7 +271,7 @@ class Exchange:
                     case Reminder():
                         self._records.append(self._scheduled(output).record())
                     case DropReminder():
-                        await self._parts.announcer.unschedule(output.message_id)
+                        await self._runtime.announcer.unschedule(output.message_id)
 
     def _scheduled(self, reminder: Reminder) -> Message:
         return Message(
@@ -290,7 +294,7 @@ class Exchange:
         context = f"{len(memory.history)} messages"
         if self._agent.keeps_context:
             context = "kept by the agent"
-        sending = "on" if await self._parts.policy.allows(turn.conversation) else "off"
+        sending = "on" if await self._runtime.policy.allows(turn.conversation) else "off"
         yield (
             f"- The agent, {self._agent.name}, {health}.\n"
             f"- Conversation: `{turn.conversation}`.\n"
@@ -305,7 +309,7 @@ class Exchange:
         if choice not in _SEND_CHOICES:
             yield "Say `/send on`, `/send off` or `/send inherit`."
             return
-        policy, conversation = self._parts.policy, self._turn.conversation
+        policy, conversation = self._runtime.policy, self._turn.conversation
         await policy.override(conversation, _SEND_CHOICES[choice])
         why = ", by the server's rules" if choice == "inherit" else ""
         if await policy.allows(conversation):
@@ -324,12 +328,12 @@ class Exchange:
             yield "There is nothing to compact."
         else:
             request = structs.replace(request, text=f"{_SUMMARISE} {wishes}".strip())
-            room = self._parts.settings.context_chars
+            room = self._runtime.settings.context_chars
             written = ""
             async with aclosing(self._ask(request, resuming)) as pieces:
                 async for piece in pieces:
                     written += piece if isinstance(piece, str) else ""
-                    if len(written) > self._parts.settings.max_reply_chars:
+                    if len(written) > self._runtime.settings.max_reply_chars:
                         break
             if not (summary := "\n".join(split_reply(written))[:room]):
                 raise AgentError("agent_empty", "The agent wrote no summary, so nothing changed.")

@@ -12,29 +12,29 @@ from stayline.speech.text.markers import printable
 from stayline.speech.text.splitter import split_reply
 from stayline.support.ids import derived_id, new_id
 from stayline.turns.memory import BREAK, Memory
-from stayline.turns.parts import TurnParts
+from stayline.turns.runtime import TurnRuntime
 
 _WHOLE_SENTENCES = re.compile(r".*(?:[.!?]\s|[。！？\n])", re.DOTALL)
 
 
 class AgentOutlet:
-    def __init__(self, parts: TurnParts) -> None:
-        self._parts = parts
-        self._store = parts.store
+    def __init__(self, runtime: TurnRuntime) -> None:
+        self._runtime = runtime
+        self._store = runtime.store
 
     async def say(self, remark: Remark) -> None:
-        parts, key = self._parts, derived_id("remark", remark.key)
-        limit = parts.settings.max_reply_chars
+        runtime, key = self._runtime, derived_id("remark", remark.key)
+        limit = runtime.settings.max_reply_chars
         text = remark.text[:limit]
         if remark.elsewhere == "user":
             if text := printable(text).strip():
-                post = owner_elsewhere(remark.conversation, text, parts.clock())
-                await parts.announcer.publish_once(key, [post], [])
+                post = owner_elsewhere(remark.conversation, text, runtime.clock())
+                await runtime.announcer.publish_once(key, [post], [])
             return
         text = BREAK.join(split_reply(text))
         if remark.completes:
             text = _rest(text, await self._delivered(remark.completes))
-        files, left_out = parts.attachments.fitting(remark.files)
+        files, left_out = runtime.attachments.fitting(remark.files)
         if len(remark.text) > limit:
             text += f"\n\nThis was cut off at {limit} characters."
         if text or remark.files:
@@ -47,16 +47,18 @@ class AgentOutlet:
                 speak=remark.elsewhere is None,
                 elsewhere=remark.elsewhere is not None,
             )
-            await parts.announcer.publish_once(key, *await parts.announcer.compose(message, files))
+            await runtime.announcer.publish_once(
+                key, *await runtime.announcer.compose(message, files)
+            )
 
     async def ask(self, asking: Asking) -> None:
-        await self._parts.prompts.ask(asking)
+        await self._runtime.prompts.ask(asking)
 
     async def settle(self, key: str, answer: str | None) -> None:
-        await self._parts.prompts.settle(key, answer)
+        await self._runtime.prompts.settle(key, answer)
 
     async def unsettled(self) -> list[str]:
-        return await self._parts.prompts.unsettled()
+        return await self._runtime.prompts.unsettled()
 
     async def turn_status(self, turn_id: str) -> TurnStatus | Literal["running"] | None:
         state = await self._store.turn(turn_id)

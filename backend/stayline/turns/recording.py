@@ -11,7 +11,7 @@ from stayline.speech.hearing.hearing import Hearing, Listener
 from stayline.store.base import Store
 from stayline.store.model import StoreUnavailable, Turn, Upload
 from stayline.support.tasks import wait_for
-from stayline.turns.allowance import UploadAllowance
+from stayline.turns.upload_budget import UploadBudget
 
 _SAVE_EVERY_SECONDS = 0.2
 _UNEXAMINED_BYTES = 1024 * 1024
@@ -26,12 +26,12 @@ class Misplaced(Refusal):
 
 
 class Recording:
-    def __init__(self, store: Store, allowance: UploadAllowance, link: Link, turn: Turn) -> None:
+    def __init__(self, store: Store, upload_budget: UploadBudget, link: Link, turn: Turn) -> None:
         self.turn = turn
         self.listener: Listener | None = None
         self._store = store
-        self._limits = allowance.limits
-        self._share = allowance.share(link.identity)
+        self._limits = upload_budget.limits
+        self._share = upload_budget.share(link.identity)
         self._link = link
         self._session = link.session_id, link.generation
         self._data = bytearray()

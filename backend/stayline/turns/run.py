@@ -22,11 +22,12 @@ from stayline.support import metrics
 from stayline.support.ids import new_id
 from stayline.turns.asides import find_aside, wait_out_questions
 from stayline.turns.exchange import Exchange, Text
+from stayline.turns.head_start import HeadStart
 from stayline.turns.memory import BREAK, Memory
-from stayline.turns.pace import HeadStart, Stopwatch
-from stayline.turns.parts import TurnParts
 from stayline.turns.reply import ReplyWriter
+from stayline.turns.runtime import TurnRuntime
 from stayline.turns.status import Status
+from stayline.turns.stopwatch import Stopwatch
 
 log = logging.getLogger(__name__)
 
@@ -69,20 +70,20 @@ async def _persistently(step: Callable[[], Awaitable[T]]) -> T:
 
 
 class TurnRun:
-    def __init__(self, parts: TurnParts, claim: Claim) -> None:
+    def __init__(self, runtime: TurnRuntime, claim: Claim) -> None:
         self.lease = claim.lease
-        self._parts = parts
+        self._runtime = runtime
         self._state = claim.state
         self._turn = claim.state.turn
         self._progress = claim.state.progress
         self._text = claim.state.text
         self._exchange: Exchange | None = None
         self._files: list[File] = []
-        self._status = Status(parts, self._turn, claim.lease)
+        self._status = Status(runtime, self._turn, claim.lease)
         self._heard_back = self._unsent = False
         self._held_at = time.monotonic()
-        self._stopwatch = Stopwatch(self._turn.accepted_at, parts.clock)
-        self._head_start = HeadStart(parts.speaker, self._turn.voice, self._stopwatch)
+        self._stopwatch = Stopwatch(self._turn.accepted_at, runtime.clock)
+        self._head_start = HeadStart(runtime.synthesizer, self._turn.voice, self._stopwatch)
         self._stop_reason: str | None = None
         self._stopped = asyncio.get_running_loop().create_future()
 
@@ -95,9 +96,9 @@ class TurnRun:
 
     async def run(self) -> None:
         """Raises LeaseLost if another server has taken the turn."""
-        parts = self._parts
+        runtime = self._runtime
         writer = ReplyWriter(
-            self._turn, self._progress, parts.urls, parts.clock, self._save, self._on_sentence
+            self._turn, self._progress, runtime.urls, runtime.clock, self._save, self._on_sentence
         )
         work = asyncio.create_task(self._work(writer))
         try:
@@ -110,7 +111,7 @@ class TurnRun:
                 writer.sender.result()
             if work.cancelled() and self._stop_reason == "suspended":
                 await writer.suspend()
-                await parts.store.release_turn(self.lease)
+                await runtime.store.release_turn(self.lease)
                 return
             outcome = _Outcome("cancelled") if work.cancelled() else work.result()
             if outcome is None:
@@ -119,7 +120,7 @@ class TurnRun:
                 return
             if outcome.status == "cancelled" or outcome.error_code in _STOPPED_BY_US:
                 await self._abort()
-            files, left_out = parts.attachments.fitting(self._files)
+            files, left_out = runtime.attachments.fitting(self._files)
             writer.feed(left_out)
             last = await writer.finish(files, cancelled=outcome.status == "cancelled")
             await self._end(last, outcome)
@@ -141,20 +142,20 @@ class TurnRun:
 
     async def _work(self, writer: ReplyWriter) -> _Outcome | None:
         """None if the turn is early, and has to wait after all."""
-        parts, turn, progress = self._parts, self._turn, self._progress
+        runtime, turn, progress = self._runtime, self._turn, self._progress
         if self._state.cancelled and not self._progress.asked:
             return _Outcome("cancelled")
         try:
-            text = self._text = await _persistently(partial(parts.intake.text_of, self._state))
+            text = self._text = await _persistently(partial(runtime.intake.text_of, self._state))
             self._stopwatch.reach("heard")
             if not (text or turn.attachments):
                 return _Outcome("no_speech")
             if not progress.asked and turn.early and not progress.in_line:
-                progress.aside = await _persistently(partial(find_aside, parts, turn, text))
+                progress.aside = await _persistently(partial(find_aside, runtime, turn, text))
                 if progress.aside is None:
                     return None
             elif not progress.asked:
-                await _persistently(partial(wait_out_questions, parts, turn))
+                await _persistently(partial(wait_out_questions, runtime, turn))
             return await self._converse(text, writer)
         except AgentError as error:
             return _agent_failure(error, self._turn.guest)
@@ -168,8 +169,8 @@ class TurnRun:
 
     async def _converse(self, text: str, writer: ReplyWriter) -> _Outcome:
         """Ask, and while the request certainly does not arrive, ask again for a time."""
-        parts, progress, pause = self._parts, self._progress, _FIRST_RETRY_SECONDS
-        prepare = partial(Exchange.prepare, parts, self._turn, text, progress.aside)
+        runtime, progress, pause = self._runtime, self._progress, _FIRST_RETRY_SECONDS
+        prepare = partial(Exchange.prepare, runtime, self._turn, text, progress.aside)
         reporter = asyncio.create_task(self._status.report())
         try:
             while True:
@@ -189,7 +190,7 @@ class TurnRun:
                     if progress.asked:
                         progress.asked = False
                         await self._save(Step(progress=progress))
-                    left = exchange.waiting_since + parts.settings.agent_wait - parts.clock()
+                    left = exchange.waiting_since + runtime.settings.agent_wait - runtime.clock()
                     if left <= 0:
                         self._unsent = True
                         raise
@@ -212,13 +213,13 @@ class TurnRun:
 
     async def _confirm_lease(self) -> None:
         """A server that was paused must not ask about a turn that another has ended since."""
-        if time.monotonic() - self._held_at > self._parts.settings.lease_ttl / 2:
-            if await _persistently(partial(self._parts.store.renew_leases, [self.lease])):
+        if time.monotonic() - self._held_at > self._runtime.settings.lease_ttl / 2:
+            if await _persistently(partial(self._runtime.store.renew_leases, [self.lease])):
                 raise LeaseLost
             self._held_at = time.monotonic()
 
     async def _listen(self, reply: Text, writer: ReplyWriter) -> None:
-        settings = self._parts.settings
+        settings = self._runtime.settings
         room = settings.max_reply_chars
         status = self._status
         try:
@@ -262,7 +263,7 @@ class TurnRun:
                 await asyncio.wait_for(self._exchange.abort(), _ABORT_SECONDS)
 
     async def _end(self, step: Step, outcome: _Outcome) -> None:
-        parts, turn = self._parts, self._turn
+        runtime, turn = self._runtime, self._turn
         if self._text is None and (state := await _persistently(self._reload)):
             self._text = state.text
         step.progress = structs.replace(
@@ -276,7 +277,7 @@ class TurnRun:
                 input_message(turn, self._text or ""), status=outcome.status, error=outcome.error
             )
         if self._exchange and self._progress.asked:
-            kept = "" if parts.agent.keeps_context else await self._reply_text(step)
+            kept = "" if runtime.agent.keeps_context else await self._reply_text(step)
             step.records += self._exchange.conclude(kept)
         if self._unsent:
             await _persistently(partial(self._note_unsent, step))
@@ -284,7 +285,7 @@ class TurnRun:
         complete = TurnComplete(
             message_id=new_id(),
             conversation=turn.conversation,
-            ts=parts.clock(),
+            ts=runtime.clock(),
             turn_id=turn.turn_id,
             status=outcome.status,
             error=outcome.error,
@@ -300,12 +301,12 @@ class TurnRun:
 
     async def _note_unsent(self, step: Step) -> None:
         """The agent learns of the words with the next ones. The user may no longer be looking."""
-        parts, turn = self._parts, self._turn
-        memory = await Memory.load(parts.store, turn.conversation)
+        runtime, turn = self._runtime, self._turn
+        memory = await Memory.load(runtime.store, turn.conversation)
         if self._text and turn.source != "hook" and self._progress.aside is None:
-            memory.note_unsent(self._text, parts.settings.context_chars)
+            memory.note_unsent(self._text, runtime.settings.context_chars)
             step.records.append(memory.record(turn.conversation))
-        if parts.settings.agent_wait and turn.source != "channel" and turn.deliver:
+        if runtime.settings.agent_wait and turn.source != "channel" and turn.deliver:
             notice = Message(
                 message_id=new_id(),
                 conversation=turn.conversation,
@@ -313,20 +314,20 @@ class TurnRun:
                 reason="correction",
                 turn_id=turn.turn_id,
             )
-            step.posts += (await parts.announcer.compose(notice))[0]
+            step.posts += (await runtime.announcer.compose(notice))[0]
 
     async def _reload(self) -> TurnState | None:
-        return await self._parts.store.turn(self._turn.turn_id)
+        return await self._runtime.store.turn(self._turn.turn_id)
 
     async def _reply_text(self, last: Step) -> str:
         """The reply's messages as the agent would have written them."""
         unsaved = [post.message for post in last.posts]
         saved = self._progress.published[: -len(unsaved) or None]
-        earlier = [await _persistently(partial(self._parts.store.message, id)) for id in saved]
+        earlier = [await _persistently(partial(self._runtime.store.message, id)) for id in saved]
         return BREAK.join(message.text for message in earlier + unsaved if message)
 
     async def _save(self, step: Step) -> None:
         # A peer's reply goes out on its own channel.
         if step.posts and self._turn.source != "channel":
-            step.records += await _persistently(partial(self._parts.pusher.jobs_for, step.posts))
-        await _persistently(lambda: self._parts.store.advance_turn(self.lease, step))
+            step.records += await _persistently(partial(self._runtime.pusher.jobs_for, step.posts))
+        await _persistently(lambda: self._runtime.store.advance_turn(self.lease, step))

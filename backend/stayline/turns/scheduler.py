@@ -11,8 +11,8 @@ from stayline.store.model import (
     TurnReady,
 )
 from stayline.support.tasks import Tasks
-from stayline.turns.parts import TurnParts
 from stayline.turns.run import TurnRun
+from stayline.turns.runtime import TurnRuntime
 
 log = logging.getLogger(__name__)
 
@@ -23,20 +23,20 @@ _SUSPEND_SECONDS = 3
 
 
 class Scheduler:
-    def __init__(self, parts: TurnParts) -> None:
-        self._parts = parts
+    def __init__(self, runtime: TurnRuntime) -> None:
+        self._runtime = runtime
         self._runs: dict[str, tuple[TurnRun, asyncio.Task[None]]] = {}
         self._ready = asyncio.Event()
         self._claiming = asyncio.Lock()
         self._cancelled_meanwhile: set[str] = set()
         self._draining = False
         self._tasks = Tasks()
-        parts.store.listen(self._on_notice)
+        runtime.store.listen(self._on_notice)
 
     def start(self) -> None:
         self._ready.set()
         self._tasks.repeat(self._claim, _POLL_SECONDS, self._ready)
-        self._tasks.repeat(self._renew, min(_POLL_SECONDS, self._parts.settings.lease_ttl / 4))
+        self._tasks.repeat(self._renew, min(_POLL_SECONDS, self._runtime.settings.lease_ttl / 4))
 
     async def drain(self, seconds: float) -> None:
         """Start no more turns, and give the running ones this long to end."""
@@ -57,7 +57,7 @@ class Scheduler:
             return
         async with self._claiming:
             self._cancelled_meanwhile.clear()
-            claims = await self._parts.store.claim_turns(_CLAIM_BATCH)
+            claims = await self._runtime.store.claim_turns(_CLAIM_BATCH)
             for claim in claims:
                 self._begin(claim)
         if len(claims) == _CLAIM_BATCH:
@@ -68,7 +68,7 @@ class Scheduler:
         if earlier := self._runs.get(turn_id):
             earlier[1].cancel()
         claim.state.cancelled |= turn_id in self._cancelled_meanwhile
-        run = TurnRun(self._parts, claim)
+        run = TurnRun(self._runtime, claim)
         self._runs[turn_id] = run, self._tasks.spawn(self._run(run))
 
     async def _run(self, run: TurnRun) -> None:
@@ -83,14 +83,14 @@ class Scheduler:
 
     async def _renew(self) -> None:
         if leases := [run.lease for run, _ in self._runs.values()]:
-            for lost in await self._parts.store.renew_leases(leases):
+            for lost in await self._runtime.store.renew_leases(leases):
                 if (held := self._runs.get(lost.turn_id)) and held[0].lease == lost:
                     held[1].cancel()
 
     async def find_cancelled(self) -> None:
         """For when a notice of a cancellation may have been lost."""
         for turn_id, (run, _) in list(self._runs.items()):
-            if (state := await self._parts.store.turn(turn_id)) and state.cancelled:
+            if (state := await self._runtime.store.turn(turn_id)) and state.cancelled:
                 run.cancel()
 
     def _on_notice(self, notice: Notice) -> None:

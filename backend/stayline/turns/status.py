@@ -10,15 +10,15 @@ from stayline.agents.base import Activity
 from stayline.protocol import ProcessingStatus
 from stayline.store.model import Lease, StoreUnavailable, Turn
 from stayline.support.tasks import wait_for
-from stayline.turns.parts import TurnParts
+from stayline.turns.runtime import TurnRuntime
 
 _LONGEST_TOOL_NAME = 60
 _HELD = "The agent is away. Your message will wait for it."
 
 
 class Status:
-    def __init__(self, parts: TurnParts, turn: Turn, lease: Lease) -> None:
-        self._parts = parts
+    def __init__(self, runtime: TurnRuntime, turn: Turn, lease: Lease) -> None:
+        self._runtime = runtime
         self._turn = turn
         self._lease = lease
         self._activity = Activity()
@@ -33,7 +33,7 @@ class Status:
         """The agent cannot be reached."""
         if not self._held:
             if self._turn.source != "channel" and self._turn.deliver and not self._held_audio:
-                self._held_audio = await self._parts.urls.of_clip([_HELD], self._turn.voice)
+                self._held_audio = await self._runtime.urls.of_clip([_HELD], self._turn.voice)
             self._held = True
             self._changed.set()
 
@@ -58,7 +58,7 @@ class Status:
             self._changed.set()
 
     async def report(self) -> None:
-        store, interval = self._parts.store, self._parts.settings.status_interval
+        store, interval = self._runtime.store, self._runtime.settings.status_interval
         while True:
             await wait_for(self._changed, interval)
             if self._changed.is_set() or time.monotonic() - self._wrote_at >= interval * 0.9:

@@ -20,7 +20,7 @@ from stayline.web import (
     voice,
 )
 from stayline.web.auth import GATE, Gate
-from stayline.web.call import Call, Route, Who, answer
+from stayline.web.request_context import RequestContext, Route, Who, answer
 from stayline.web.services import Services
 from stayline.web.static import StaticFiles, pwa_folder
 
@@ -57,11 +57,11 @@ def make_application(services: Services) -> web.Application:
 
 def _guarded(route: Route, services: Services, gate: Gate) -> _RequestHandler:
     async def handle(request: web.Request) -> web.StreamResponse:
-        call = Call(request, services, None)
+        context = RequestContext(request, services, None)
         try:
             if route.who is not Who.ANYONE:
-                call.signed_in, call.token = await gate.admit(request, route.who)
-            return await route.handler(call)
+                context.signed_in, context.token = await gate.admit(request, route.who)
+            return await route.handler(context)
         except Refusal as refusal:
             return _refused(refusal)
         except ConnectionError:
@@ -70,7 +70,7 @@ def _guarded(route: Route, services: Services, gate: Gate) -> _RequestHandler:
             log.exception("%s %s failed", route.method, route.path)
             return _refused(Refusal("internal_error", "The server failed. Its log says why.", 500))
         finally:
-            call.end()
+            context.end()
 
     return handle
 

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from stayline.delivery.attachments import PICTURES
 from stayline.errors import Refusal
-from stayline.web.call import Call, Routes, Who, answer
+from stayline.web.request_context import RequestContext, Routes, Who, answer
 
 routes = Routes()
 
@@ -21,17 +21,19 @@ class _NoFields(Struct):
 
 
 @routes.add("POST", "/api/attachments", Who.USER)
-async def upload(call: Call) -> web.Response:
-    services = call.services
-    file, _ = await call.form(_NoFields, services.limits.attachment_bytes)
-    upload_id = await services.attachments.upload(call.device.identity, file, call.idempotency_key)
+async def upload(context: RequestContext) -> web.Response:
+    services = context.services
+    file, _ = await context.form(_NoFields, services.limits.attachment_bytes)
+    upload_id = await services.turns.attachments.upload(
+        context.device.identity, file, context.idempotency_key
+    )
     return answer({"attachment_id": upload_id}, 201)
 
 
 @routes.add("GET", "/api/attachments/{attachment_id:[0-9a-f.]+}", Who.USER)
-async def download(call: Call) -> web.Response:
-    attachment_id = call.request.match_info["attachment_id"]
-    file = await call.services.attachments.open(call.device.identity, attachment_id)
+async def download(context: RequestContext) -> web.Response:
+    attachment_id = context.request.match_info["attachment_id"]
+    file = await context.services.turns.attachments.open(context.device.identity, attachment_id)
     if file is None:
         raise Refusal("not_found", "There is no such attachment. It may be deleted.", 404)
     is_picture = file.mime_type in PICTURES

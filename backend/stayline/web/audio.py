@@ -10,7 +10,7 @@ from aiohttp import web
 
 from stayline.errors import Refusal
 from stayline.store.model import StoreUnavailable
-from stayline.web.call import Call, Routes, Who
+from stayline.web.request_context import RequestContext, Routes, Who
 
 routes = Routes()
 
@@ -21,9 +21,9 @@ _LOOK_AGAIN_SECONDS = 1.0
 
 
 @routes.add("GET", r"/audio/{message_id}/{signature}/{part:all|[0-9]{1,6}}.mp3", Who.ANYONE)
-async def audio(call: Call) -> web.StreamResponse:
-    request = call.request
-    reading = _Reading(call, await _sentences(call))
+async def audio(context: RequestContext) -> web.StreamResponse:
+    request = context.request
+    reading = _Reading(context, await _sentences(context))
     # Before any header, so that a voice that fails still gets its status.
     pieces = [await reading.next()]
     # A range names the whole length, which is known only at the end. A browser's first request
@@ -38,22 +38,22 @@ async def audio(call: Call) -> web.StreamResponse:
     return _ranged(request, b"".join(pieces))
 
 
-async def _sentences(call: Call) -> list[str]:
-    path = call.request.match_info
-    return await call.services.urls.sentences(path["message_id"], path["signature"])
+async def _sentences(context: RequestContext) -> list[str]:
+    path = context.request.match_info
+    return await context.services.turns.urls.sentences(path["message_id"], path["signature"])
 
 
 class _Reading:
     """The audio of the sentences that a request names, one after the other."""
 
-    def __init__(self, call: Call, sentences: list[str]) -> None:
-        self._call = call
+    def __init__(self, context: RequestContext, sentences: list[str]) -> None:
+        self._call = context
         self._sentences = sentences
         self._looked_at = time.monotonic()
-        self._erased = call.services.speaker.erased
+        self._erased = context.services.turns.synthesizer.erased
         self._withdrawals: list[Callable[[], None]] = []
         self.left = range(len(sentences))
-        if (part := call.request.match_info["part"]) != "all":
+        if (part := context.request.match_info["part"]) != "all":
             self.left = self.left[int(part) :][:1]
         if not self.left:
             raise _gone()
@@ -61,7 +61,7 @@ class _Reading:
 
     async def next(self) -> bytes:
         """May be cancelled, and called again."""
-        request, speaker = self._call.request, self._call.services.speaker
+        request, synthesizer = self._call.request, self._call.services.turns.synthesizer
         if request.transport is None:
             raise ConnectionResetError
         index, voice = self.left[0], request.query.get("voice")
@@ -69,19 +69,19 @@ class _Reading:
         urgent = index == self._first
         self._withdrawals = [
             *self._withdrawals[-_LOOK_AHEAD * (_LOOK_AHEAD + 1) :],
-            speaker.prefetch(self._sentences[index], voice=voice, urgent=urgent),
+            synthesizer.prefetch(self._sentences[index], voice=voice, urgent=urgent),
             *(
-                speaker.prefetch(upcoming, voice=voice)
+                synthesizer.prefetch(upcoming, voice=voice)
                 for upcoming in self._sentences[index + 1 : index + 1 + _LOOK_AHEAD]
             ),
         ]
-        piece = await speaker.audio(self._sentences[index], voice=voice, urgent=urgent)
+        piece = await synthesizer.audio(self._sentences[index], voice=voice, urgent=urgent)
         self.left = self.left[1:]
         return piece
 
     async def _check_still_there(self, index: int) -> None:
         """Deleted words must not go on being spoken, or come back into the cache."""
-        erased, self._erased = self._erased, self._call.services.speaker.erased
+        erased, self._erased = self._erased, self._call.services.turns.synthesizer.erased
         if erased == self._erased and time.monotonic() - self._looked_at < _LOOK_AGAIN_SECONDS:
             return
         with suppress(StoreUnavailable):

@@ -10,7 +10,7 @@ from yarl import URL
 
 from stayline.access import Device
 from stayline.errors import Refusal
-from stayline.web.call import Who
+from stayline.web.request_context import Who
 from stayline.web.services import Services
 
 SOCKET_PATH = "/voice/stream"

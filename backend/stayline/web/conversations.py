@@ -16,10 +16,10 @@ from stayline.routing.keys import (
     normalize_name,
     room_key,
 )
-from stayline.turns.departures import leave_room
 from stayline.turns.erasure import delete_conversation, delete_message, tell
 from stayline.turns.overview import Overview, overview, overviews
-from stayline.web.call import Call, Routes, Who, answer
+from stayline.turns.revocation import leave_room
+from stayline.web.request_context import RequestContext, Routes, Who, answer
 
 routes = Routes()
 
@@ -43,73 +43,73 @@ class Switch(Struct):
 
 
 @routes.add("GET", "/api/conversations", Who.USER)
-async def listing(call: Call) -> web.Response:
-    services, identity = call.services, call.device.identity
+async def listing(context: RequestContext) -> web.Response:
+    services, identity = context.services, context.device.identity
     body: dict[str, object] = {"conversations": await overviews(services.store, identity)}
     if identity == OWNER:
-        body["active"] = await services.announcer.active_conversation()
+        body["active"] = await services.turns.announcer.active_conversation()
     return answer(body)
 
 
 @routes.add("POST", "/api/conversations", Who.OWNER)
-async def create(call: Call) -> web.Response:
-    body = await call.body(NewConversation)
+async def create(context: RequestContext) -> web.Response:
+    body = await context.body(NewConversation)
     if body.key is None:
         key = stem = key_from_title(body.title or "")
         numbers = count(2)
-        while await _exists(call, key):
+        while await _exists(context, key):
             key = f"{stem}-{next(numbers)}"
-    elif await _exists(call, key := call.key(body.key)):
+    elif await _exists(context, key := context.key(body.key)):
         raise Refusal("exists", "There is a conversation with that key. Choose another.", 409)
-    return answer(await _save(call, key, body.title), 201)
+    return answer(await _save(context, key, body.title), 201)
 
 
 @routes.add("PATCH", "/api/conversations/{key}", Who.OWNER)
-async def rename(call: Call) -> web.Response:
-    body = await call.body(Renaming)
-    return answer(await _save(call, await _existing(call), body.title))
+async def rename(context: RequestContext) -> web.Response:
+    body = await context.body(Renaming)
+    return answer(await _save(context, await _existing(context), body.title))
 
 
 @routes.add("DELETE", "/api/conversations/{key}", Who.OWNER)
-async def delete(call: Call) -> web.Response:
-    await delete_conversation(call.services, await _existing(call))
+async def delete(context: RequestContext) -> web.Response:
+    await delete_conversation(context.services.turns, await _existing(context))
     return web.Response(status=204)
 
 
 @routes.add("DELETE", "/api/conversations/{key}/messages/{message_id:[0-9a-f]+}", Who.USER)
-async def delete_one(call: Call) -> web.Response:
-    key, identity = await call.conversation(), call.device.identity
-    message = await call.services.store.message(call.request.match_info["message_id"])
+async def delete_one(context: RequestContext) -> web.Response:
+    key, identity = await context.conversation(), context.device.identity
+    message = await context.services.store.message(context.request.match_info["message_id"])
     if message is None or message.conversation != key:
         raise Refusal("not_found", "This conversation has no such message.", 404)
     if identity not in (OWNER, message.identity):
         raise Refusal("forbidden", "A guest may delete only their own messages.", 403)
-    await delete_message(call.services, message)
+    await delete_message(context.services.turns, message)
     return web.Response(status=204)
 
 
 @routes.add("POST", "/api/conversations/active", Who.USER)
-async def switch(call: Call) -> web.Response:
-    body = await call.body(Switch)
-    key = await call.services.access.conversation_for(call.device, body.conversation)
-    if call.device.identity == OWNER and is_private(key):
-        await call.services.store.put(last_active(key))
-    await _mark_read(call, key)
+async def switch(context: RequestContext) -> web.Response:
+    body = await context.body(Switch)
+    key = await context.services.access.conversation_for(context.device, body.conversation)
+    if context.device.identity == OWNER and is_private(key):
+        await context.services.store.put(last_active(key))
+    await _mark_read(context, key)
     return answer({"conversation": key})
 
 
 @routes.add("POST", "/api/conversations/{key}/read", Who.USER)
-async def read(call: Call) -> web.Response:
-    await _mark_read(call, await call.conversation())
+async def read(context: RequestContext) -> web.Response:
+    await _mark_read(context, await context.conversation())
     return web.Response(status=204)
 
 
 @routes.add("GET", "/api/conversations/{key}/messages", Who.USER)
-async def history(call: Call) -> web.Response:
-    key = await call.conversation()
-    limit = min(call.number("limit", 1, 10**9) or _USUAL_PAGE, _LARGEST_PAGE)
-    before = call.request.query.get("before", "").encode(errors="replace").decode() or None
-    messages = await call.services.store.history(key, before, limit + 1)
+async def history(context: RequestContext) -> web.Response:
+    key = await context.conversation()
+    limit = min(context.number("limit", 1, 10**9) or _USUAL_PAGE, _LARGEST_PAGE)
+    before = context.request.query.get("before", "").encode(errors="replace").decode() or None
+    messages = await context.services.store.history(key, before, limit + 1)
     if messages is None:
         raise Refusal("not_found", "`before` names no message of this conversation.", 404)
     return answer(HistoryPage(messages[-limit:], len(messages) > limit))
@@ -117,41 +117,41 @@ async def history(call: Call) -> web.Response:
 
 @routes.add("PUT", "/api/rooms/{room}/members/{identity}", Who.OWNER)
 @routes.add("DELETE", "/api/rooms/{room}/members/{identity}", Who.OWNER)
-async def set_member(call: Call) -> web.Response:
-    path, joining = call.request.match_info, call.request.method == "PUT"
+async def set_member(context: RequestContext) -> web.Response:
+    path, joining = context.request.match_info, context.request.method == "PUT"
     key, identity = room_key(path["room"]), normalize_name(path["identity"], "An identity")
-    devices = await call.services.access.devices()
+    devices = await context.services.access.devices()
     if joining and not any(d.role == "guest" and d.identity == identity for d in devices):
         raise Refusal("not_found", "No guest has that identity. Invite them first.", 404)
-    await call.services.store.set_member(key, identity, joining)
-    await tell(call.services, [OWNER], key, "saved")
-    await tell(call.services, [identity], key, "saved" if joining else "deleted")
+    await context.services.store.set_member(key, identity, joining)
+    await tell(context.services.turns, [OWNER], key, "saved")
+    await tell(context.services.turns, [identity], key, "saved" if joining else "deleted")
     if not joining:
-        await leave_room(call.services, key, identity)
+        await leave_room(context.services.turns, key, identity)
     return web.Response(status=204)
 
 
-async def _exists(call: Call, key: str) -> bool:
+async def _exists(context: RequestContext, key: str) -> bool:
     return (
-        key in (MAIN, call.services.settings.main_key)
-        or await call.services.store.conversation(key) is not None
+        key in (MAIN, context.services.settings.main_key)
+        or await context.services.store.conversation(key) is not None
     )
 
 
-async def _existing(call: Call) -> str:
+async def _existing(context: RequestContext) -> str:
     """The key in the path."""
-    if not await _exists(call, key := await call.conversation()):
+    if not await _exists(context, key := await context.conversation()):
         raise Refusal("not_found", "There is no such conversation.", 404)
     return key
 
 
-async def _save(call: Call, key: str, title: str | None) -> Overview:
-    store = call.services.store
+async def _save(context: RequestContext, key: str, title: str | None) -> Overview:
+    store = context.services.store
     await store.save_conversation(key, title and title.strip())
-    await tell(call.services, await store.audience(key), key, "saved")
+    await tell(context.services.turns, await store.audience(key), key, "saved")
     return await overview(store, key)
 
 
-async def _mark_read(call: Call, key: str) -> None:
-    await call.services.store.mark_read(call.device.identity, key)
-    await tell(call.services, [call.device.identity], key, "read")
+async def _mark_read(context: RequestContext, key: str) -> None:
+    await context.services.store.mark_read(context.device.identity, key)
+    await tell(context.services.turns, [context.device.identity], key, "read")

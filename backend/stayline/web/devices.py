@@ -11,9 +11,9 @@ from stayline.access import OWNER_DEVICE, Grant, Role, Scope
 from stayline.errors import Refusal
 from stayline.protocol import OWNER, Name
 from stayline.routing.keys import key_from_title, normalize_name, resolve_conversation, room_key
-from stayline.turns import departures
+from stayline.turns import revocation as revocation
 from stayline.web.auth import GATE
-from stayline.web.call import Call, Routes, Who, answer
+from stayline.web.request_context import RequestContext, Routes, Who, answer
 
 routes = Routes()
 
@@ -73,27 +73,27 @@ class Me(Struct, kw_only=True):
 
 
 @routes.add("POST", "/api/pair", Who.ANYONE)
-async def pair(call: Call) -> web.Response:
-    gate = call.request.app[GATE]
-    gate.check_origin(call.request)
-    body = await call.body(Pairing)
+async def pair(context: RequestContext) -> web.Response:
+    gate = context.request.app[GATE]
+    gate.check_origin(context.request)
+    body = await context.body(Pairing)
     if body.token is not None:
-        device, token = await gate.device_for(call.request, body.token), body.token
+        device, token = await gate.device_for(context.request, body.token), body.token
         if device.scope == "post":
             raise Refusal("forbidden", "This token may only post messages. Use another.", 403)
     elif body.code is None:
         raise Refusal("bad_request", "Send a pairing `code` or a `token`.")
     else:
-        device, token = await gate.redeem(call.request, body.code, body.name)
+        device, token = await gate.redeem(context.request, body.code, body.name)
     response = answer(Paired(device.device_id, token, device.identity, device.role), 201)
     if device.scope == "full":
-        gate.remember(call.request, response, token)
+        gate.remember(context.request, response, token)
     return response
 
 
 @routes.add("GET", "/stayline-ca.crt", Who.ANYONE)
-async def authority(call: Call) -> web.Response:
-    tls = call.services.tls
+async def authority(context: RequestContext) -> web.Response:
+    tls = context.services.tls
     if not (tls and tls.authority):
         raise Refusal("not_found", "There is nothing to install: --tls is not in use.", 404)
     # With this type, and not as an attachment, iOS offers to install it.
@@ -101,72 +101,75 @@ async def authority(call: Call) -> web.Response:
 
 
 @routes.add("GET", "/api/me", Who.USER)
-async def me(call: Call) -> web.Response:
-    device, services = call.device, call.services
+async def me(context: RequestContext) -> web.Response:
+    device, services = context.device, context.services
     response = answer(
         Me(
             device_id=device.device_id,
             identity=device.identity,
             role=device.role,
             conversation=resolve_conversation(device.identity),
-            agent=services.agent.name,
-            voice=services.speaker.available,
-            voices=services.speaker.voices,
+            agent=services.turns.agent.name,
+            voice=services.turns.synthesizer.available,
+            voices=services.turns.synthesizer.voices,
             languages=services.hearing.languages,
-            can_steer=services.agent.can_steer,
+            can_steer=services.turns.agent.can_steer,
         )
     )
-    call.request.app[GATE].renew(call.request, response)
+    context.request.app[GATE].renew(context.request, response)
     return response
 
 
 @routes.add("POST", "/api/devices", Who.OWNER)
-async def add_device(call: Call) -> web.Response:
-    body = await call.body(NewDevice)
-    device, token = await call.services.access.add_device(body.name, body.grant())
+async def add_device(context: RequestContext) -> web.Response:
+    body = await context.body(NewDevice)
+    device, token = await context.services.access.add_device(body.name, body.grant())
     return answer(Paired(device.device_id, token, device.identity, device.role), 201)
 
 
 @routes.add("GET", "/api/devices", Who.OWNER)
-async def devices(call: Call) -> web.Response:
+async def devices(context: RequestContext) -> web.Response:
     listed = [
-        {**structs.asdict(device), "current": device.device_id == call.device.device_id}
-        for device in await call.services.access.devices()
+        {**structs.asdict(device), "current": device.device_id == context.device.device_id}
+        for device in await context.services.access.devices()
     ]
     return answer({"devices": listed})
 
 
 @routes.add("DELETE", "/api/devices/{device_id}", Who.OWNER)
-async def revoke(call: Call) -> web.Response:
-    services, device_id = call.services, call.request.match_info["device_id"]
-    keep = bool(call.number("keep_scheduled", 0, 1))
+async def revoke(context: RequestContext) -> web.Response:
+    services, device_id = context.services, context.request.match_info["device_id"]
+    keep = bool(context.number("keep_scheduled", 0, 1))
     if device_id == OWNER_DEVICE and services.settings.token:
         cure = "Restart the server with another one, and this one stops working."
         raise Refusal("set_by_operator", f"That token is set with --token. {cure}", 409)
-    if not await departures.revoke(services, services.access, device_id, keep_scheduled=keep):
+    if not await revocation.revoke(services.turns, services.access, device_id, keep_scheduled=keep):
         raise Refusal("not_found", "There is no such device.", 404)
     return web.Response(status=204)
 
 
 @routes.add("POST", "/api/sign-out", Who.USER)
-async def sign_out(call: Call) -> web.Response:
+async def sign_out(context: RequestContext) -> web.Response:
     # Scripts share the owner's token, so it outlives a browser that was signed in with it.
-    if call.device.device_id != OWNER_DEVICE:
-        await departures.sign_out(call.services, call.services.access, call.device)
+    if context.device.device_id != OWNER_DEVICE:
+        await revocation.sign_out(context.services.turns, context.services.access, context.device)
     response = web.Response(status=204)
-    call.request.app[GATE].forget(response)
+    context.request.app[GATE].forget(response)
     return response
 
 
 @routes.add("POST", "/api/pairings", Who.OWNER)
-async def invite(call: Call) -> web.Response:
-    body = await call.body(Invitation)
-    services, grant = call.services, structs.replace(body.grant(), issuer=call.device.device_id)
+async def invite(context: RequestContext) -> web.Response:
+    body = await context.body(Invitation)
+    services, grant = (
+        context.services,
+        structs.replace(body.grant(), issuer=context.device.device_id),
+    )
     expires_at = services.clock() + body.ttl
     code = await services.access.make_short_code(grant, expires_at)
     # Behind a proxy without --public-url, the page that asks knows the address best.
-    by_proxy = not services.settings.public_url and call.page_url.startswith("https:")
-    url = f"{call.page_url if by_proxy else services.url}/#pair={code}"
+    by_proxy = not services.settings.public_url and context.page_url.startswith("https:")
+    url = f"{context.page_url if by_proxy else services.url}/#pair={code}"
     qr_code = ["".join(map(str, row)) for row in segno.make(url, error="M").matrix]
     return answer(
         {

@@ -10,7 +10,7 @@ from stayline.speech.text.markers import printable
 from stayline.support.ids import derived_id
 from stayline.turns.erasure import tell
 from stayline.turns.memory import Memory
-from stayline.web.call import Call, Routes, Who, answer
+from stayline.web.request_context import RequestContext, Routes, Who, answer
 from stayline.web.voice import whole_reply
 
 routes = Routes()
@@ -48,23 +48,25 @@ class Outbound(Struct):
 
 
 @routes.add("POST", "/v1/chat/inbound", Who.OWNER)
-async def inbound(call: Call) -> web.Response:
-    body = await call.body(Inbound)
-    services, settings = call.services, call.services.settings
+async def inbound(context: RequestContext) -> web.Response:
+    body = await context.body(Inbound)
+    services, settings = context.services, context.services.settings
     route = resolve_route(body, settings.bindings, collapse_direct=settings.direct_chats == "main")
-    name = call.idempotency_key if body.message_id is None else str(body.message_id)
+    name = context.idempotency_key if body.message_id is None else str(body.message_id)
     sender = map(str, (body.channel, body.account_id, body.peer_id))
-    turn = services.intake.new_turn("channel", call.device, route.conversation, TurnFrame())
+    turn = services.turns.intake.new_turn(
+        "channel", context.device, route.conversation, TurnFrame()
+    )
     if name:
         name = derived_id(*sender, name)
-        turn.client_msg_id = await services.intake.next_attempt(route.identity, name)
+        turn.client_msg_id = await services.turns.intake.next_attempt(route.identity, name)
     turn.identity, turn.guest, turn.agent_id = route.identity, route.guest, route.agent_id
-    turn = await services.intake.accept_text(turn, body.text, call.check_turn)
+    turn = await services.turns.intake.accept_text(turn, body.text, context.check_turn)
     known = await services.store.conversation(turn.conversation) if body.label else None
     # A title that the owner has given stays.
     if known and known.title is None and kind_of(known.key) == "peer":
         await services.store.save_conversation(known.key, body.label)
-        await tell(services, [OWNER], known.key, "saved")
+        await tell(services.turns, [OWNER], known.key, "saved")
     state, messages = await whole_reply(services, turn)
     payloads = [Payload(m.text, m.audio_url) for m in messages if not state.progress.withheld]
     memory = await Memory.load(services.store, turn.conversation)

@@ -21,7 +21,7 @@ from stayline.protocol import (
 from stayline.routing.keys import resolve_conversation
 from stayline.store.model import QuotaSpent, Source, Turn
 from stayline.turns.recording import Misplaced, Recording
-from stayline.web.call import Call
+from stayline.web.request_context import RequestContext
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ def error_frame(refusal: Refusal, client_msg_id: str | None = None) -> Error:
 
 
 class Inputs:
-    def __init__(self, caller: Call, link: Link) -> None:
+    def __init__(self, caller: RequestContext, link: Link) -> None:
         self._services = caller.services
         self._device = caller.device
         self._check = caller.check_turn
@@ -106,7 +106,7 @@ class Inputs:
         recording = self._recording
         match item:
             case Text():
-                turn, intake = await self._new_turn(item), self._services.intake
+                turn, intake = await self._new_turn(item), self._services.turns.intake
                 await self._confirm(turn, intake.accept_text(turn, item.content, self._check))
             case AudioStart():
                 await self._start(item)
@@ -143,7 +143,9 @@ class Inputs:
                 link.conversation = own
             raise
         source: Source = "audio" if isinstance(frame, AudioStart) else "text"
-        return services.intake.new_turn(source, self._device, conversation, frame, link.session_id)
+        return services.turns.intake.new_turn(
+            source, self._device, conversation, frame, link.session_id
+        )
 
     async def _confirm(self, offered: Turn, accepting: Awaitable[Turn]) -> None:
         accepted = None
@@ -172,11 +174,11 @@ class Inputs:
             self._link.send(Accepted(earlier.client_msg_id, earlier.turn_id, earlier.conversation))
             return
         # Refused now, and not once all of it has been said.
-        await services.intake.note_prompts(turn)
+        await services.turns.intake.note_prompts(turn)
         if turn.identity != OWNER:
             await services.store.spend(turn.identity, 0)
         recording = self._recording = Recording(
-            services.store, services.allowance, self._link, turn
+            services.store, services.upload_budget, self._link, turn
         )
         await recording.start(frame, stored, services.hearing, lambda: self._queue(recording))
 
@@ -184,7 +186,7 @@ class Inputs:
         if await recording.speech_has_ended():
             self._link.send(SpeechEnded(recording.turn.client_msg_id, recording.turn.conversation))
         data, listener = await recording.finish(expected)
-        turn, intake = recording.turn, self._services.intake
+        turn, intake = recording.turn, self._services.turns.intake
         audio = listener or await intake.decode(turn, data)
         await self._confirm(turn, intake.accept_audio(turn, data, audio, self._check))
         self._answered = True

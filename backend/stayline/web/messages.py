@@ -16,7 +16,7 @@ from stayline.speech.text.splitter import split_reply
 from stayline.support.ids import derived_id
 from stayline.support.parsing import check_text
 from stayline.turns.memory import Memory
-from stayline.web.call import Call, Routes, Who, answer
+from stayline.web.request_context import RequestContext, Routes, Who, answer
 
 routes = Routes()
 
@@ -52,72 +52,74 @@ class CronRun(Struct, rename="camel"):
 
 
 @routes.add("POST", "/api/messages", Who.POSTER)
-async def post_message(call: Call) -> web.Response:
-    announcement = await call.body(Announcement)
-    check_text(announcement.text, call.services.limits.text_bytes)
+async def post_message(context: RequestContext) -> web.Response:
+    announcement = await context.body(Announcement)
+    check_text(announcement.text, context.services.limits.text_bytes)
     if announcement.conversation is not None:
-        announcement.conversation = await _named(call, announcement.conversation)
+        announcement.conversation = await _named(context, announcement.conversation)
     # Two scripts may well count their keys from the same number.
-    device_id, key = call.device.device_id, call.idempotency_key
+    device_id, key = context.device.device_id, context.idempotency_key
     key = key and derived_id("post", device_id, key)
-    receipt, is_new = await call.services.announcer.announce(announcement, key, device_id)
+    receipt, is_new = await context.services.turns.announcer.announce(announcement, key, device_id)
     return answer(receipt, 201 if is_new else 200)
 
 
 @routes.add("GET", "/api/scheduled", Who.OWNER)
-async def scheduled(call: Call) -> web.Response:
-    return answer({"scheduled": await call.services.announcer.scheduled()})
+async def scheduled(context: RequestContext) -> web.Response:
+    return answer({"scheduled": await context.services.turns.announcer.scheduled()})
 
 
 @routes.add("DELETE", "/api/scheduled/{message_id:[0-9a-f]+}", Who.OWNER)
-async def unschedule(call: Call) -> web.Response:
-    if not await call.services.announcer.unschedule(call.request.match_info["message_id"]):
+async def unschedule(context: RequestContext) -> web.Response:
+    if not await context.services.turns.announcer.unschedule(
+        context.request.match_info["message_id"]
+    ):
         raise Refusal("not_found", "No such message is waiting. It may have been sent.", 404)
     return web.Response(status=204)
 
 
 @routes.add("POST", "/hooks/agent", Who.OWNER)
-async def agent_hook(call: Call) -> web.Response:
-    hook = await call.body(AgentHook)
-    services, key = call.services, call.idempotency_key
-    named = hook.session_key and await _named(call, hook.session_key)
-    conversation = await services.announcer.destination(named, hook.turn_id)
-    turn = services.intake.new_turn("hook", call.device, conversation, TurnFrame())
+async def agent_hook(context: RequestContext) -> web.Response:
+    hook = await context.body(AgentHook)
+    services, key = context.services, context.idempotency_key
+    named = hook.session_key and await _named(context, hook.session_key)
+    conversation = await services.turns.announcer.destination(named, hook.turn_id)
+    turn = services.turns.intake.new_turn("hook", context.device, conversation, TurnFrame())
     turn.deliver = hook.deliver
     if key:
-        name = derived_id("hook", call.device.device_id, key)
-        turn.client_msg_id = await services.intake.next_attempt(turn.identity, name)
-    turn = await services.intake.accept_text(turn, hook.message, call.check_turn)
+        name = derived_id("hook", context.device.device_id, key)
+        turn.client_msg_id = await services.turns.intake.next_attempt(turn.identity, name)
+    turn = await services.turns.intake.accept_text(turn, hook.message, context.check_turn)
     return answer({"turn_id": turn.turn_id, "conversation": turn.conversation}, 202)
 
 
 @routes.add("POST", "/hooks/openclaw-cron", Who.POSTER)
-async def cron_hook(call: Call) -> web.Response:
-    run = await call.body(CronRun)
+async def cron_hook(context: RequestContext) -> web.Response:
+    run = await context.body(CronRun)
     job = run.job or CronJob()
     text = run.summary or ""
     if run.status == "error":
         text = f"The scheduled job {job.name or run.job_id} failed: {run.error or 'no cause given'}"
-    elif await _is_in_a_transcript(call, run, job):
+    elif await _is_in_a_transcript(context, run, job):
         text = ""
     if text.strip():
-        check_text(text, call.services.limits.text_bytes)
-    named = call.request.query.get("conversation")
-    conversation = await (_named(call, named) if named else _origin(call, job))
+        check_text(text, context.services.limits.text_bytes)
+    named = context.request.query.get("conversation")
+    conversation = await (_named(context, named) if named else _origin(context, job))
     message_ids = []
     for index, message in enumerate(split_reply(text) if run.action == "finished" else []):
-        name = ("cron", call.device.device_id, run.job_id, f"{run.run_at_ms} {index}")
+        name = ("cron", context.device.device_id, run.job_id, f"{run.run_at_ms} {index}")
         key = None if run.run_at_ms is None else derived_id(*name)
         announcement = Announcement(text=message, conversation=conversation)
-        receipt, _ = await call.services.announcer.announce(announcement, key)
+        receipt, _ = await context.services.turns.announcer.announce(announcement, key)
         message_ids.append(receipt.message_id)
         conversation = receipt.conversation
     return answer({"message_ids": message_ids, "conversation": conversation})
 
 
-async def _is_in_a_transcript(call: Call, run: CronRun, job: CronJob) -> bool:
+async def _is_in_a_transcript(context: RequestContext, run: CronRun, job: CronJob) -> bool:
     """Whether the job's result is in a session that is followed, and so comes that way, whole."""
-    agent, own = call.services.agent, f"agent:{job.agent_id or 'main'}:"
+    agent, own = context.services.turns.agent, f"agent:{job.agent_id or 'main'}:"
     if not isinstance(agent, GatewayAgent):
         return False
     kind, _, key = job.session_target.lower().partition(":")
@@ -132,22 +134,22 @@ async def _is_in_a_transcript(call: Call, run: CronRun, job: CronJob) -> bool:
     return False
 
 
-async def _named(call: Call, name: str) -> str:
+async def _named(context: RequestContext, name: str) -> str:
     """An agent's session key names the conversation as it was. If that has been deleted, other
     people may have one of the same key."""
-    key, resets, store = call.key(name), resets_in(name), call.services.store
+    key, resets, store = context.key(name), resets_in(name), context.services.store
     if resets is None or is_private(key):
         return key
     is_current = resets >= (await Memory.load(store, key)).first_reset
     return key if is_current and await store.history(key, None, 1) else MAIN
 
 
-async def _origin(call: Call, job: CronJob) -> str | None:
+async def _origin(context: RequestContext, job: CronJob) -> str | None:
     """The conversation in which the job was set up, or `main` if that is none of ours."""
     if not job.session_key:
         return None
     with suppress(Refusal):
-        key = await _named(call, unquote(job.session_key))
-        if await call.services.store.history(key, None, 1):
+        key = await _named(context, unquote(job.session_key))
+        if await context.services.store.history(key, None, 1):
             return key
     return MAIN

@@ -8,7 +8,7 @@ from stayline.errors import Refusal
 from stayline.protocol import Id, Option
 from stayline.support.ids import new_id
 from stayline.support.parsing import check_text
-from stayline.web.call import Call, Routes, Who
+from stayline.web.request_context import RequestContext, Routes, Who
 
 routes = Routes()
 
@@ -20,9 +20,9 @@ class Given(Struct):
 
 
 @routes.add("POST", "/api/prompts/{prompt_id:[0-9a-f]+}", Who.USER)
-async def answer_prompt(call: Call) -> web.Response:
-    given, services, identity = await call.body(Given), call.services, call.device.identity
-    prompt_id = call.request.match_info["prompt_id"]
+async def answer_prompt(context: RequestContext) -> web.Response:
+    given, services, identity = await context.body(Given), context.services, context.device.identity
+    prompt_id = context.request.match_info["prompt_id"]
     message = await services.store.message(prompt_id)
     # An approval is only ever shown where the owner alone can see it.
     if not (
@@ -33,5 +33,5 @@ async def answer_prompt(call: Call) -> web.Response:
         check_text(given.text, services.limits.text_bytes)
         await services.store.spend(identity, len(given.text.encode()))
     chosen = tuple(Option(id, "") for id in (given.option, *given.options) if id)
-    await services.prompts.answer(prompt_id, Answer(chosen, given.text), new_id())
+    await services.turns.prompts.answer(prompt_id, Answer(chosen, given.text), new_id())
     return web.Response(status=204)

@@ -8,7 +8,7 @@ from msgspec import Meta, Struct
 from stayline.delivery.push.sender import browser_keys
 from stayline.delivery.push.subscriptions import Subscription, key_of
 from stayline.protocol import Name
-from stayline.web.call import Call, Routes, Who, answer
+from stayline.web.request_context import RequestContext, Routes, Who, answer
 
 routes = Routes()
 
@@ -28,23 +28,23 @@ class Subscribing(Endpoint):
 
 
 @routes.add("GET", "/api/push", Who.USER)
-async def server_key(call: Call) -> web.Response:
-    return answer({"key": call.services.pusher.sender.public_key})
+async def server_key(context: RequestContext) -> web.Response:
+    return answer({"key": context.services.turns.pusher.sender.public_key})
 
 
 @routes.add("PUT", "/api/push", Who.USER)
-async def subscribe(call: Call) -> web.Response:
-    body, services = await call.body(Subscribing), call.services
+async def subscribe(context: RequestContext) -> web.Response:
+    body, services = await context.body(Subscribing), context.services
     p256dh, auth = browser_keys(body.keys.p256dh, body.keys.auth)
-    await services.pusher.sender.rule.check(body.endpoint)
-    await services.pusher.subscriptions.save(
+    await services.turns.pusher.sender.rule.check(body.endpoint)
+    await services.turns.pusher.subscriptions.save(
         Subscription(
             endpoint=body.endpoint,
             p256dh=p256dh,
             auth=auth,
             hide_text=body.hide_text,
-            origin=call.page_url,
-            device=call.device,
+            origin=context.page_url,
+            device=context.device,
             saved_at=services.clock(),
         )
     )
@@ -52,12 +52,12 @@ async def subscribe(call: Call) -> web.Response:
 
 
 @routes.add("DELETE", "/api/push", Who.USER)
-async def unsubscribe(call: Call) -> web.Response:
+async def unsubscribe(context: RequestContext) -> web.Response:
     key, subscriptions = (
-        key_of((await call.body(Endpoint)).endpoint),
-        call.services.pusher.subscriptions,
+        key_of((await context.body(Endpoint)).endpoint),
+        context.services.turns.pusher.subscriptions,
     )
     subscription = (await subscriptions.all()).get(key)
-    if subscription and subscription.device.identity == call.device.identity:
+    if subscription and subscription.device.identity == context.device.identity:
         await subscriptions.remove(subscription)
     return web.Response(status=204)

@@ -1,23 +1,27 @@
 """The running parts, as the web layer sees them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from stayline.access import Access
 from stayline.delivery.hub import Hub
 from stayline.protocol import Limits
+from stayline.settings.fields import Settings
 from stayline.speech.hearing.hearing import Hearing
-from stayline.turns.allowance import UploadAllowance
-from stayline.turns.parts import TurnParts
+from stayline.store.base import Store
+from stayline.turns.runtime import TurnRuntime
+from stayline.turns.upload_budget import UploadBudget
 
 if TYPE_CHECKING:
     from stayline.https.certificate import Tls
 
 
 @dataclass(kw_only=True)
-class Services(TurnParts):
+class Services:
+    turns: TurnRuntime
     limits: Limits
-    allowance: UploadAllowance
+    upload_budget: UploadBudget
     access: Access
     hub: Hub
     hearing: Hearing
@@ -27,3 +31,15 @@ class Services(TurnParts):
     url: str
     tls: "Tls | None"
     stopping: bool = False
+
+    @property
+    def settings(self) -> Settings:
+        return self.turns.settings
+
+    @property
+    def clock(self) -> Callable[[], float]:
+        return self.turns.clock
+
+    @property
+    def store(self) -> Store:
+        return self.turns.store

@@ -21,9 +21,9 @@ from stayline.protocol import (
 )
 from stayline.support.parsing import parse
 from stayline.web.auth import SOCKET_PATH
-from stayline.web.call import Call, Routes, Who, parse_object
 from stayline.web.inputs import Input, Inputs, error_frame
-from stayline.web.wire import SocketWire
+from stayline.web.request_context import RequestContext, Routes, Who, parse_object
+from stayline.web.socket_transport import SocketTransport
 
 routes = Routes()
 
@@ -45,25 +45,27 @@ _outlines = json.Decoder(_Outline)
 
 
 @routes.add("GET", SOCKET_PATH, Who.USER)
-async def stream(call: Call) -> web.StreamResponse:
-    request, services, device = call.request, call.services, call.device
-    last_seq = call.number("last_seq", 0, 2**53)
+async def stream(context: RequestContext) -> web.StreamResponse:
+    request, services, device = context.request, context.services, context.device
+    last_seq = context.number("last_seq", 0, 2**53)
     session_id = request.query.get("session_id", "")[:256].encode(errors="replace").decode()
-    wire = SocketWire(request, services.limits.frame_bytes, services.settings.write_timeout)
-    if not wire.socket.can_prepare(request):
+    transport = SocketTransport(
+        request, services.limits.frame_bytes, services.settings.write_timeout
+    )
+    if not transport.socket.can_prepare(request):
         raise Refusal("bad_request", "This route is a WebSocket. Connect with a WebSocket client.")
-    await wire.socket.prepare(request)
+    await transport.socket.prepare(request)
     auto_ack = request.query.get("ack") == "auto"
-    link = Link(wire, services.store, device.identity, device.device_id, auto_ack=auto_ack)
-    reader = _Reader(call, link, wire)
+    link = Link(transport, services.store, device.identity, device.device_id, auto_ack=auto_ack)
+    reader = _Reader(context, link, transport)
     services.hub.add(link)
     try:
         try:
-            await call.check_still_signed_in()
+            await context.check_still_signed_in()
         except Refusal as refusal:
             link.close(CLOSE_REVOKED if refusal.status == 401 else CLOSE_TRY_LATER, refusal.code)
         await reader.attach(session_id or None, last_seq)
-        async for message in wire.socket:
+        async for message in transport.socket:
             link.quiet_beats = 0
             if not link.closing:
                 await reader.read(message)
@@ -72,23 +74,23 @@ async def stream(call: Call) -> web.StreamResponse:
         await reader.close()
         await services.hub.remove(link)
         await link.flushed()
-        wire.release()
-    return wire.socket
+        transport.release()
+    return transport.socket
 
 
 class _Reader:
     __slots__ = (
-        *("_acks", "_allowance", "_caller", "_counted_at", "_inputs", "_link", "_services"),
-        "_wire",
+        *("_acks", "_frames_left", "_caller", "_counted_at", "_inputs", "_link", "_services"),
+        "_transport",
     )
 
-    def __init__(self, caller: Call, link: Link, wire: SocketWire) -> None:
+    def __init__(self, caller: RequestContext, link: Link, transport: SocketTransport) -> None:
         self._caller = caller
         self._services = caller.services
         self._link = link
-        self._wire = wire
+        self._transport = transport
         self._inputs: Inputs | None = None
-        self._allowance = 0.0
+        self._frames_left = 0.0
         self._counted_at = float("-inf")
         self._acks = 0
 
@@ -123,7 +125,7 @@ class _Reader:
                 self._link.on_pong(data)
         elif kind is WSMsgType.PING and self._within_rate():
             with suppress(ConnectionError):
-                await self._wire.pong(data)
+                await self._transport.pong(data)
 
     async def _read_json(self, data: bytes) -> None:
         link = self._link
@@ -142,7 +144,7 @@ class _Reader:
                 except Refusal as refusal:
                     link.send(error_frame(refusal))
             case Seen():
-                await self._services.pusher.seen(link.identity, frame.message_id)
+                await self._services.turns.pusher.seen(link.identity, frame.message_id)
             case Ping():
                 link.stays()
                 link.send(await self._services.hub.pong(link))
@@ -177,12 +179,12 @@ class _Reader:
             return True
         rate, now = self._services.limits.frames_per_second, time.monotonic()
         earned = (now - self._counted_at) * rate
-        self._allowance = min(self._allowance + earned, rate * _BURST_SECONDS) - 1
+        self._frames_left = min(self._frames_left + earned, rate * _BURST_SECONDS) - 1
         self._counted_at = now
-        if self._allowance < 0:
+        if self._frames_left < 0:
             cause = f"You may send {rate} frames a second. Reconnect, and send more slowly."
             self._shut(Refusal("rate_limited", cause, 429), CLOSE_LIMIT)
-        return self._allowance >= 0
+        return self._frames_left >= 0
 
     def _shut(self, refusal: Refusal, code: int) -> None:
         self._link.send(error_frame(refusal))

@@ -11,18 +11,18 @@ from stayline.agents.base import AgentError
 from stayline.errors import Refusal
 from stayline.store.model import StoreUnavailable
 from stayline.support import metrics
-from stayline.web.call import Call, Routes, Who, answer
+from stayline.web.request_context import RequestContext, Routes, Who, answer
 from stayline.web.schema import protocol_schema
 
 routes = Routes()
 
 
 @routes.add("GET", "/health", Who.ANYONE)
-async def health(call: Call) -> web.Response:
+async def health(context: RequestContext) -> web.Response:
     try:
-        if call.services.stopping:
+        if context.services.stopping:
             raise Refusal("stopping", "The server is stopping.", 503)
-        await call.services.store.check()
+        await context.services.store.check()
     except Refusal as refusal:
         error = {"code": refusal.code, "message": refusal.message}
         return answer({"status": "unavailable", "error": error}, refusal.status)
@@ -30,33 +30,33 @@ async def health(call: Call) -> web.Response:
 
 
 @routes.add("GET", "/api/status", Who.OWNER)
-async def status(call: Call) -> web.Response:
-    services = call.services
+async def status(context: RequestContext) -> web.Response:
+    services = context.services
     try:
-        agent = {"ok": True, "detail": await services.agent.check()}
+        agent = {"ok": True, "detail": await services.turns.agent.check()}
     except AgentError as error:
         agent = {"ok": False, "detail": error.message}
     return answer(
         {
             "version": version("stayline"),
             "url": services.url,
-            "agent": {"name": services.agent.name, **agent},
+            "agent": {"name": services.turns.agent.name, **agent},
             "hearing": services.hearing.description,
-            "voice": services.speaker.description,
+            "voice": services.turns.synthesizer.description,
             "store": services.store.description,
             "sockets": len(services.hub.links),
             "turns": (await services.store.counts()).unfinished_turns,
-            "scheduled": len(await services.announcer.scheduled()),
+            "scheduled": len(await services.turns.announcer.scheduled()),
         }
     )
 
 
 @routes.add("GET", "/metrics", Who.OWNER)
-async def prometheus(call: Call) -> web.Response:
-    services = call.services
+async def prometheus(context: RequestContext) -> web.Response:
+    services = context.services
     metrics.SOCKETS.set(len(services.hub.links))
     metrics.TASKS.set(len(asyncio.all_tasks()))
-    metrics.AUDIO_CACHE.set(services.speaker.cached_bytes)
+    metrics.AUDIO_CACHE.set(services.turns.synthesizer.cached_bytes)
     metrics.STORE_UP.set(0)
     with suppress(StoreUnavailable):
         counts = await services.store.counts()
@@ -70,5 +70,5 @@ async def prometheus(call: Call) -> web.Response:
 
 
 @routes.add("GET", "/api/schema", Who.USER)
-async def schema(_: Call) -> web.Response:
+async def schema(_: RequestContext) -> web.Response:
     return answer(protocol_schema())

@@ -8,7 +8,7 @@ from stayline.protocol import HistoryMessage, Name, TurnFrame
 from stayline.speech.text.splitter import split_reply, spoken_segments
 from stayline.store.model import TURN_BYTES, Source, Turn, TurnState
 from stayline.support.parsing import check_text
-from stayline.web.call import Call, Routes, Who, answer
+from stayline.web.request_context import RequestContext, Routes, Who, answer
 from stayline.web.services import Services
 
 routes = Routes()
@@ -46,51 +46,57 @@ class ChatAnswer(Struct, kw_only=True):
 
 
 @routes.add("POST", "/voice/transcribe", Who.USER)
-async def transcribe(call: Call) -> web.Response:
-    hearing = call.services.hearing
-    file, fields = await call.form(Transcribing)
-    samples = await hearing.decode(file.data, None, max_seconds=call.services.limits.audio_seconds)
+async def transcribe(context: RequestContext) -> web.Response:
+    hearing = context.services.hearing
+    file, fields = await context.form(Transcribing)
+    samples = await hearing.decode(
+        file.data, None, max_seconds=context.services.limits.audio_seconds
+    )
     return answer({"text": str(await hearing.transcribe(samples, fields.language))})
 
 
 @routes.add("POST", "/voice/speak", Who.USER)
-async def speak(call: Call) -> web.Response:
-    body = await call.body(Speak)
-    check_text(body.text, call.services.limits.text_bytes)
-    if not call.services.speaker.available:
+async def speak(context: RequestContext) -> web.Response:
+    body = await context.body(Speak)
+    check_text(body.text, context.services.limits.text_bytes)
+    if not context.services.turns.synthesizer.available:
         raise Refusal("no_voice", "Speech is turned off. Start with --tts edge or piper.", 503)
     sentences = [text for message in split_reply(body.text) for text in spoken_segments(message)]
     # A clip's record counts as much as a turn's.
-    await call.services.store.spend(call.device.identity, TURN_BYTES + len(json.encode(sentences)))
-    return answer({"audio_url": await call.services.urls.of_clip(sentences, body.voice)})
+    await context.services.store.spend(
+        context.device.identity, TURN_BYTES + len(json.encode(sentences))
+    )
+    return answer({"audio_url": await context.services.turns.urls.of_clip(sentences, body.voice)})
 
 
 @routes.add("POST", "/voice/chat/text", Who.USER)
-async def chat_text(call: Call) -> web.Response:
-    body, intake = await call.body(TextChat), call.services.intake
-    turn = await intake.accept_text(await _new_turn(call, "text", body), body.text, call.check_turn)
-    return await _chat_answer(call.services, turn)
+async def chat_text(context: RequestContext) -> web.Response:
+    body, intake = await context.body(TextChat), context.services.turns.intake
+    turn = await intake.accept_text(
+        await _new_turn(context, "text", body), body.text, context.check_turn
+    )
+    return await _chat_answer(context.services, turn)
 
 
 @routes.add("POST", "/voice/chat/audio", Who.USER)
-async def chat_audio(call: Call) -> web.Response:
-    file, fields = await call.form(AudioChat)
-    turn, intake = await _new_turn(call, "audio", fields), call.services.intake
+async def chat_audio(context: RequestContext) -> web.Response:
+    file, fields = await context.form(AudioChat)
+    turn, intake = await _new_turn(context, "audio", fields), context.services.turns.intake
     turn.language = fields.language
     samples = await intake.decode(turn, file.data)
-    turn = await intake.accept_audio(turn, file.data, samples, call.check_turn)
-    return await _chat_answer(call.services, turn)
+    turn = await intake.accept_audio(turn, file.data, samples, context.check_turn)
+    return await _chat_answer(context.services, turn)
 
 
-async def _new_turn(call: Call, source: Source, chat: Chat) -> Turn:
-    conversation = await call.services.access.conversation_for(call.device, chat.conversation)
+async def _new_turn(context: RequestContext, source: Source, chat: Chat) -> Turn:
+    conversation = await context.services.access.conversation_for(context.device, chat.conversation)
     frame = TurnFrame(client_msg_id=chat.client_msg_id, timezone=chat.timezone)
-    return call.services.intake.new_turn(source, call.device, conversation, frame)
+    return context.services.turns.intake.new_turn(source, context.device, conversation, frame)
 
 
 async def whole_reply(services: Services, turn: Turn) -> tuple[TurnState, list[HistoryMessage]]:
     """Wait for the turn's end. One that failed is refused with its cause."""
-    state = await services.intake.ended(turn.turn_id)
+    state = await services.turns.intake.ended(turn.turn_id)
     if state is None:
         raise Refusal("not_found", "The turn is no longer known.", 404)
     if state.progress.error:
@@ -105,7 +111,7 @@ async def _chat_answer(services: Services, turn: Turn) -> web.Response:
         audio_url = messages[0].audio_url
     else:
         sentences = [segment.text for message in messages for segment in message.segments]
-        audio_url, _ = services.urls.of(turn.turn_id, sentences)
+        audio_url, _ = services.turns.urls.of(turn.turn_id, sentences)
     return answer(
         ChatAnswer(
             user_text=state.text or "",

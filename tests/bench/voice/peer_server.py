@@ -66,10 +66,10 @@ async def main(port, agent_url, whisper, voice):
     agent = OpenAILLMService(
         api_key="none", base_url=agent_url, settings=OpenAILLMService.Settings(model="stand-in")
     )
-    speaker = PiperTTSService(
+    synthesizer = PiperTTSService(
         download_dir=Path(voice).parent, settings=PiperTTSService.Settings(voice=Path(voice).stem)
     )
-    steps = [transport.input(), hearing, user, agent, speaker, transport.output(), assistant]
+    steps = [transport.input(), hearing, user, agent, synthesizer, transport.output(), assistant]
     runner = WorkerRunner()
     await runner.add_workers(
         PipelineWorker(

@@ -38,7 +38,7 @@ class _Job:
     claims: int = 0
 
 
-class Speaker:
+class Synthesizer:
     def __init__(
         self,
         tts: Literal["edge", "piper", "none"],

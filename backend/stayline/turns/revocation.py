@@ -8,12 +8,14 @@ from stayline.delivery.announcer import Announcement, Message
 from stayline.protocol import OWNER
 from stayline.routing.keys import kind_of, resolve_conversation
 from stayline.store.model import Turn
-from stayline.turns.parts import TurnParts
+from stayline.turns.runtime import TurnRuntime
 
 Work = Turn | Message
 
 
-async def revoke(parts: TurnParts, access: Access, device_id: str, *, keep_scheduled: bool) -> bool:
+async def revoke(
+    runtime: TurnRuntime, access: Access, device_id: str, *, keep_scheduled: bool
+) -> bool:
     """False if nothing of such a device was left. If this breaks off, a repeat finishes it."""
     if found := device_id in await access.device_ids():
         await access.withdraw_links()
@@ -25,23 +27,23 @@ async def revoke(parts: TurnParts, access: Access, device_id: str, *, keep_sched
         kept = keep_scheduled and isinstance(work, Message)
         return (work.device_id == device_id and not kept) or abandoned(work)
 
-    return await _stop(parts, stops, "a device was revoked") or found
+    return await _stop(runtime, stops, "a device was revoked") or found
 
 
-async def sign_out(parts: TurnParts, access: Access, device: Device) -> None:
+async def sign_out(runtime: TurnRuntime, access: Access, device: Device) -> None:
     """Its work goes on for the same person's other devices. A guest may have none."""
     await access.revoke(device.device_id)
     await access.withdraw_codes(device.device_id)
     if device.role == "guest":
-        await _stop(parts, await _of_departed_guests(access), "a guest signed out")
+        await _stop(runtime, await _of_departed_guests(access), "a guest signed out")
 
 
-async def leave_room(parts: TurnParts, key: str, identity: str) -> None:
+async def leave_room(runtime: TurnRuntime, key: str, identity: str) -> None:
     def stops(work: Work) -> bool:
         return (work.conversation, _sender(work)) == (key, identity)
 
     if identity != OWNER:
-        await _stop(parts, stops, "a guest was removed from a room")
+        await _stop(runtime, stops, "a guest was removed from a room")
 
 
 def _sender(work: Work) -> str:
@@ -55,13 +57,13 @@ async def _of_departed_guests(access: Access) -> Callable[[Work], bool]:
     return lambda work: _sender(work) not in present and kind_of(_sender(work)) != "peer"
 
 
-async def _stop(parts: TurnParts, stops: Callable[[Work], bool], cause: str) -> bool:
-    announcer = parts.announcer
-    turns = await parts.intake.cancel(stops)
-    if parts.agent.sets_reminders:
+async def _stop(runtime: TurnRuntime, stops: Callable[[Work], bool], cause: str) -> bool:
+    announcer = runtime.announcer
+    turns = await runtime.intake.cancel(stops)
+    if runtime.agent.sets_reminders:
         # A turn stores its reminders as it ends.
         for turn in turns:
-            await parts.intake.ended(turn.turn_id)
+            await runtime.intake.ended(turn.turn_id)
     cancelled: Counter[str] = Counter()
     for message in filter(stops, await announcer.scheduled()):
         author = message.author

@@ -10,20 +10,20 @@ from stayline.delivery.audio_urls import AudioUrls
 from stayline.delivery.push.pusher import Pusher
 from stayline.delivery.send_policy import SendPolicy
 from stayline.settings.fields import Settings
-from stayline.speech.voices.synthesizer import Speaker
+from stayline.speech.voices.synthesizer import Synthesizer
 from stayline.store.base import Store
 from stayline.turns.intake import Intake
 from stayline.turns.prompts import Prompts
 
 
 @dataclass(kw_only=True)
-class TurnParts:
+class TurnRuntime:
     settings: Settings
     clock: Callable[[], float]
     store: Store
     intake: Intake
     agent: Agent
-    speaker: Speaker
+    synthesizer: Synthesizer
     urls: AudioUrls
     announcer: Announcer
     policy: SendPolicy

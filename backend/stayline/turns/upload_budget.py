@@ -9,7 +9,7 @@ from stayline.protocol import Limits
 _LARGEST_AT_ONCE = 4
 
 
-class UploadAllowance:
+class UploadBudget:
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
         self._held: Counter[str] = Counter()

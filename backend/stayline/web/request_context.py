@@ -17,7 +17,7 @@ from stayline.errors import Refusal
 from stayline.routing.keys import normalize_key
 from stayline.store.model import Turn
 from stayline.support.parsing import parse, wrong_field
-from stayline.turns.allowance import Share
+from stayline.turns.upload_budget import Share
 from stayline.web.services import Services
 
 T = TypeVar("T")
@@ -54,7 +54,7 @@ def parse_object(data: bytes, decoder: json.Decoder[T], max_depth: int) -> T:
 
 
 @dataclass(slots=True)
-class Call:
+class RequestContext:
     request: web.Request
     services: Services
     signed_in: Device | None
@@ -112,7 +112,7 @@ class Call:
         if (self.request.content_length or 0) > limit + 65536:
             raise _too_large(limit)
         parts: dict[str, bytearray] = {}
-        share = self._share = self.services.allowance.share(self.device.identity)
+        share = self._share = self.services.upload_budget.share(self.device.identity)
         size = 0
         if self.request.content_type == "multipart/form-data":
             try:
@@ -163,7 +163,7 @@ class Call:
         return await self.services.access.conversation_for(self.device, key)
 
 
-Handler = Callable[[Call], Awaitable[web.StreamResponse]]
+Handler = Callable[[RequestContext], Awaitable[web.StreamResponse]]
 
 
 @dataclass(frozen=True)

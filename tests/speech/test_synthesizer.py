@@ -10,10 +10,10 @@ import pytest
 from stayline.errors import Refusal, SetupError
 from stayline.speech.voices import edge as edge_voice
 from stayline.speech.voices import piper as piper_voice
-from stayline.speech.voices import synthesizer as speaker_module
+from stayline.speech.voices import synthesizer as synthesizer_module
 from stayline.speech.voices.mp3 import is_bare_mp3
 from stayline.speech.voices.piper import PiperVoice
-from stayline.speech.voices.synthesizer import Speaker
+from stayline.speech.voices.synthesizer import Synthesizer
 from tests.support.edge_server import EdgeServer
 
 
@@ -36,17 +36,17 @@ async def make(edge, world, tmp_path):
 
     def make(tts="edge", voice=None, language="en"):
         hooks = {"on_fallback": lambda: world.fallbacks.append(1), "clock": lambda: world.now}
-        made.append(Speaker(tts, voice, language, tmp_path / "audio", 2**20, **hooks))
+        made.append(Synthesizer(tts, voice, language, tmp_path / "audio", 2**20, **hooks))
         return made[-1]
 
     yield make
-    for speaker in made:
-        await speaker.close()
+    for synthesizer in made:
+        await synthesizer.close()
 
 
 @pytest.fixture
 def without_piper(monkeypatch):
-    for module in (speaker_module, piper_voice):
+    for module in (synthesizer_module, piper_voice):
         monkeypatch.setattr(module, "piper_installed", lambda: False)
 
 
@@ -75,7 +75,7 @@ def samples(audio):
     return np.concatenate([frame.to_ndarray()[0] for frame in frames])
 
 
-async def test_edge_speaks_once_and_the_cache_outlives_the_speaker(make, edge, world):
+async def test_edge_speaks_once_and_the_cache_outlives_the_synthesizer(make, edge, world):
     text = "Fish & <chips>."
     assert await make().audio(text) == edge.audio
     assert await make().audio(text) == edge.audio
@@ -87,27 +87,27 @@ async def test_piper_takes_over_and_edge_rests(make, edge, world, monkeypatch, m
     edge.mode = mode
     if mode in ("hang", "stall"):
         monkeypatch.setattr(edge_voice, "FIRST_AUDIO_SECONDS", 0.1)
-    speaker = make()
-    audio = await speaker.audio("Hi.")
+    synthesizer = make()
+    audio = await synthesizer.audio("Hi.")
     assert audio == await make("piper").audio("Hi.")
     tried = edge.connections
-    await speaker.audio("Yes.")
+    await synthesizer.audio("Yes.")
     assert edge.connections == tried
     assert len(world.fallbacks) == 2
 
 
 async def test_the_rest_doubles_and_ends_with_a_success(make, edge, world):
     edge.mode = "half"
-    speaker = make()
-    fallback = await speaker.audio("One.")
+    synthesizer = make()
+    fallback = await synthesizer.audio("One.")
     for world.now, text, connections in [(61, "Two.", 2), (180, "Three.", 2), (182, "Four.", 3)]:
-        await speaker.audio(text)
+        await synthesizer.audio(text)
         assert edge.connections == connections
     edge.mode, world.now = "speak", 500
-    assert await speaker.audio("Five.") == edge.audio
-    assert await speaker.audio("One.") == fallback
-    world.now += speaker_module.KEEP_FALLBACK_SECONDS
-    assert await speaker.audio("One.") == edge.audio
+    assert await synthesizer.audio("Five.") == edge.audio
+    assert await synthesizer.audio("One.") == fallback
+    world.now += synthesizer_module.KEEP_FALLBACK_SECONDS
+    assert await synthesizer.audio("One.") == edge.audio
 
 
 async def test_pieces_of_both_voices_join(make, edge):
@@ -148,9 +148,9 @@ async def test_punctuation_is_silence_and_odd_characters_are_dropped(make, edge)
 
 
 async def test_voices_follow_the_language_and_the_choice(make, edge):
-    speaker = make(language="de")
-    await speaker.audio("Eins.", voice=speaker.voices[1])
-    await speaker.audio("Eins.", voice="'/><unknown")
+    synthesizer = make(language="de")
+    await synthesizer.audio("Eins.", voice=synthesizer.voices[1])
+    await synthesizer.audio("Eins.", voice="'/><unknown")
     await make(voice="cy-GB-NiaNeural").audio("Un.")
     assert edge.voices == ["de-DE-ConradNeural", "de-DE-KatjaNeural", "cy-GB-NiaNeural"]
     assert "Multilingual" in make(language="auto").voices[0]
@@ -158,8 +158,8 @@ async def test_voices_follow_the_language_and_the_choice(make, edge):
 
 async def test_callers_share_a_synthesis_that_outlives_a_cancelled_one(make, edge):
     edge.proceed.clear()
-    speaker = make()
-    first, second = (asyncio.create_task(speaker.audio("One.")) for _ in range(2))
+    synthesizer = make()
+    first, second = (asyncio.create_task(synthesizer.audio("One.")) for _ in range(2))
     await edge.wait_for_texts(1)
     first.cancel()
     await asyncio.wait([first])
@@ -169,16 +169,20 @@ async def test_callers_share_a_synthesis_that_outlives_a_cancelled_one(make, edg
 
 
 async def test_urgent_first_then_in_order_less_the_withdrawn(make, held_piper):
-    speaker = make("piper")
-    withdraw_begun = speaker.prefetch("A.")
+    synthesizer = make("piper")
+    withdraw_begun = synthesizer.prefetch("A.")
     await held_piper.begun.wait()
-    withdraw = {text: speaker.prefetch(text) for text in ["B.", "C.", "D.", "E."]}
-    speaker.prefetch("B.")
+    withdraw = {text: synthesizer.prefetch(text) for text in ["B.", "C.", "D.", "E."]}
+    synthesizer.prefetch("B.")
     for _ in range(2):
         withdraw["B."]()
     withdraw["C."]()
     withdraw_begun()
-    callers = [speaker.audio("E."), speaker.audio("D.", urgent=False), speaker.audio("A.")]
+    callers = [
+        synthesizer.audio("E."),
+        synthesizer.audio("D.", urgent=False),
+        synthesizer.audio("A."),
+    ]
     waiting = asyncio.gather(*callers)
     asyncio.get_running_loop().call_soon(held_piper.go.set)
     await waiting
@@ -186,29 +190,29 @@ async def test_urgent_first_then_in_order_less_the_withdrawn(make, held_piper):
 
 
 async def test_prefetching_is_bounded(make, held_piper, monkeypatch):
-    monkeypatch.setattr(speaker_module, "MAX_PREFETCHES", 2)
-    speaker = make("piper")
+    monkeypatch.setattr(synthesizer_module, "MAX_PREFETCHES", 2)
+    synthesizer = make("piper")
     for text in "ABCD":
-        speaker.prefetch(text)
+        synthesizer.prefetch(text)
     held_piper.go.set()
-    await speaker.audio("Z", urgent=False)
+    await synthesizer.audio("Z", urgent=False)
     assert held_piper.texts == ["A", "B", "Z"]
 
 
 async def test_a_deleted_file_is_made_again(make, edge, tmp_path):
-    speaker = make()
-    await speaker.audio("One.")
+    synthesizer = make()
+    await synthesizer.audio("One.")
     next((tmp_path / "audio").iterdir()).unlink()
-    assert await speaker.audio("One.") == edge.audio
+    assert await synthesizer.audio("One.") == edge.audio
     assert edge.connections == 2
 
 
 async def test_closing_refuses_those_who_wait(make, edge):
     edge.mode = "hang"
-    speaker = make()
-    waiting = asyncio.create_task(speaker.audio("One."))
+    synthesizer = make()
+    waiting = asyncio.create_task(synthesizer.audio("One."))
     await edge.wait_for_texts(1)
-    await speaker.close()
+    await synthesizer.close()
     with pytest.raises(Refusal, match="stopping"):
         await waiting
 
@@ -217,20 +221,20 @@ async def test_without_piper_edge_is_tried_every_time(make, edge, without_piper)
     with pytest.raises(SetupError, match="piper extra"):
         make("piper")
     edge.mode = "half"
-    speaker = make()
+    synthesizer = make()
     with pytest.raises(Refusal) as refusal:
-        await speaker.audio("One.")
+        await synthesizer.audio("One.")
     assert (refusal.value.code, refusal.value.status) == ("no_voice", 503)
     edge.mode = "speak"
-    assert await speaker.audio("One.") == edge.audio
+    assert await synthesizer.audio("One.") == edge.audio
 
 
 async def test_no_voice(make):
-    speaker = make("none")
-    assert not speaker.available
-    speaker.prefetch("One.")()
+    synthesizer = make("none")
+    assert not synthesizer.available
+    synthesizer.prefetch("One.")()
     with pytest.raises(Refusal, match="turned off"):
-        await speaker.audio("One.")
+        await synthesizer.audio("One.")
 
 
 async def test_a_bad_voice_names_the_cause(make, tmp_path):

@@ -11,7 +11,7 @@ _POLL_SECONDS = 0.02
 _CLOSE_SECONDS = 2
 
 
-class SocketWire:
+class SocketTransport:
     __slots__ = ("_transport", "_write_timeout", "socket")
 
     def __init__(self, request: web.Request, frame_bytes: int, write_timeout: float) -> None:
