@@ -1,25 +1,25 @@
 // Wires the parts together. Views read this object and call its methods.
 
-import { whoAmI } from "./api.js";
+import { HandsFree } from "./audio/hands-free.js";
+import { Outage } from "./audio/outage.js";
+import { Player } from "./audio/player.js";
+import { prepare } from "./audio/recorder.js";
+import { Talk } from "./audio/talk.js";
 import { Client } from "./client.js";
-import { Conversations } from "./conversations.js";
-import { HandsFree } from "./hands-free.js";
-import { History } from "./history.js";
-import { Model } from "./model.js";
-import { Outage } from "./outage.js";
-import { Outbox } from "./outbox.js";
-import { Player } from "./player.js";
-import { Prompts, stateOf } from "./prompts.js";
-import { prepare } from "./recorder.js";
-import { Sender } from "./sender.js";
-import { settings } from "./settings.js";
-import { delay, perDevice } from "./storage.js";
-import { Talk } from "./talk.js";
-import { Tray } from "./tray.js";
+import { whoAmI } from "./line/api.js";
+import { Outbox } from "./line/outbox.js";
+import { Sender } from "./line/sender.js";
+import { Conversations } from "./state/conversations.js";
+import { History } from "./state/history.js";
+import { Model } from "./state/model.js";
+import { Prompts, stateOf } from "./state/prompts.js";
+import { settings } from "./state/settings.js";
+import { delay, perDevice } from "./state/storage.js";
+import { Tray } from "./state/tray.js";
 
 /** @import {Options} from "./client.js" */
-/** @import {Attached} from "./outbox.js" */
-/** @import {Frame, Greeting, Me, Message} from "./protocol.js" */
+/** @import {Attached} from "./line/outbox.js" */
+/** @import {Frame, Greeting, Me, Message} from "./line/protocol.js" */
 /**
  * @typedef {{onChange(): void, onNotice(text: string): void, onSignedOut(): void,
  *   onSecretExpected(): void}} Events

@@ -1,7 +1,7 @@
 import { App } from "./app.js";
 import { startServiceWorker } from "./install.js";
-import { updateSettings } from "./settings.js";
-import { claimSession } from "./tab.js";
+import { claimSession } from "./line/tab.js";
+import { updateSettings } from "./state/settings.js";
 import { pointToSecret } from "./views/card.js";
 import { controlsView } from "./views/controls.js";
 import { conversationsView } from "./views/conversations.js";

@@ -191,7 +191,7 @@ class Tab:
     async def finds_opus(self):
         """The app tries the codec as it starts, and records pcm16 until that has worked."""
         format = """async () => {
-          const encoding = (await import("/js/encoder.js")).encoder(() => {}, () => {});
+          const encoding = (await import("/js/audio/encoder.js")).encoder(() => {}, () => {});
           await encoding.end();
           return encoding.format.format;
         }"""
@@ -215,7 +215,7 @@ class Tab:
         """The values in one of the app's IndexedDB stores, after every write begun so far."""
         values = await self.page.evaluate(
             """async (name) => {
-              const { result, transact } = await import("/js/storage.js");
+              const { result, transact } = await import("/js/state/storage.js");
               const values = await transact((stores) => result(stores[name].getAll()));
               const plain = (_, value) => (value instanceof Uint8Array ? [...value] : value);
               return JSON.stringify(values, plain);

@@ -78,7 +78,7 @@ async def test_files_outlive_a_reload_offline_and_an_expired_upload(open_phone, 
     # As if the first had been uploaded more than a day ago.
     await page.evaluate(
         """async () => {
-          const { result, transact } = await import("/js/storage.js");
+          const { result, transact } = await import("/js/state/storage.js");
           await transact(async ({ outbox }) => {
             const item = (await result(outbox.getAll())).find(({ files }) => files.length);
             item.files[0].attachment_id = "0".repeat(32);

@@ -8,7 +8,7 @@ from stayline.web import application
 from stayline.web.static import pwa_folder
 
 CONTROLLED = "() => navigator.serviceWorker.controller?.state === 'activated'"
-WORKLET = "js/capture-worklet.js"
+WORKLET = "js/audio/capture-worklet.js"
 SLOW_ENCODER = """window.AudioEncoder &&= class extends AudioEncoder {
   async flush() {
     if (window.holdEncoder) await new Promise((resolve) => (window.freeEncoder = resolve));

@@ -49,7 +49,7 @@ async def test_a_release_waits_for_the_last_word_but_not_after_silence(open_phon
     chunks = [(0, -9), (0, -9), (0.03, -9), (0, 1), (0, 1), (0, 1), (0, -9)]
     states = await phone.page.evaluate(
         """async (chunks) => {
-          const { Talk } = await import("/js/talk.js");
+          const { Talk } = await import("/js/audio/talk.js");
           const outbox = { add: (item) => item, update() {}, find: () => true };
           let talk;
           await new Promise((resolve, onFailure) => {

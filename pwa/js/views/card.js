@@ -4,8 +4,8 @@ import { byId, element, setText } from "./dom.js";
 import { showNotice } from "./notices.js";
 import { guardTaps } from "./steady.js";
 
-/** @import {Answer} from "../prompts.js" */
-/** @import {Prompt} from "../protocol.js" */
+/** @import {Answer} from "../state/prompts.js" */
+/** @import {Prompt} from "../line/protocol.js" */
 /** @typedef {Prompt & {send(answer: Answer): Promise<void>}} Card */
 
 // All that draws nothing, looks like a space, or turns the text round. A space itself is fine.

@@ -1,6 +1,6 @@
 // The connection's state, the text box, the talk button and its neighbours, and the lock screen.
 
-import { perDevice } from "../storage.js";
+import { perDevice } from "../state/storage.js";
 import { cue } from "./cues.js";
 import { byId, dialog, field, onSubmit, setText } from "./dom.js";
 import { hasHugeWord } from "./huge-words.js";

@@ -1,7 +1,7 @@
 // The title, the unread badge, the list of conversations, and a prompt waiting in one of them.
 
-import { pathOf, request } from "../api.js";
-import { nameOf } from "../conversations.js";
+import { pathOf, request } from "../line/api.js";
+import { nameOf } from "../state/conversations.js";
 import { titleOf } from "./card.js";
 import { actionButton, byId, dialog, drawList, element, setText } from "./dom.js";
 import { ask, clearNotices } from "./notices.js";

@@ -1,6 +1,6 @@
 // A soft sound for each change of state. Speaking is its own.
 
-import { settings } from "../settings.js";
+import { settings } from "../state/settings.js";
 
 /** In hertz. @type {Record<string, number[]>} */
 const TUNES = {

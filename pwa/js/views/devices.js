@@ -1,13 +1,13 @@
 // The owner's devices and guests, and codes that add more.
 
-import { request } from "../api.js";
-import { nameOf } from "../conversations.js";
+import { request } from "../line/api.js";
+import { nameOf } from "../state/conversations.js";
 import { actionButton, byId, dialog, element, field, onSubmit } from "./dom.js";
 import { ask } from "./notices.js";
 import { when } from "./rows.js";
 
 /** @import {App} from "../app.js" */
-/** @import {Device} from "../protocol.js" */
+/** @import {Device} from "../line/protocol.js" */
 
 const QUIET_ZONE = 4;
 

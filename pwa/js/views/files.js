@@ -1,9 +1,9 @@
 // A message's pictures and other files, and a picture enlarged.
 
-import { sizeOf } from "../uploader.js";
+import { sizeOf } from "../line/uploader.js";
 import { byId, dialog, element, setIcon } from "./dom.js";
 
-/** @import {Bytes} from "../outbox.js" */
+/** @import {Bytes} from "../line/outbox.js" */
 /** @typedef {{name: string, mime_type: string, size: number, url?: string, bytes?: Bytes}} Shown */
 
 const PICTURES = ["image/png", "image/jpeg", "image/gif", "image/webp"];

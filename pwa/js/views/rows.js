@@ -1,17 +1,17 @@
 // What the message list shows, as data: stored messages, then open turns, then the outbox.
 
-import { nameOf } from "../conversations.js";
-import { worthKeeping } from "../outbox.js";
-import { stateOf } from "../prompts.js";
-import { nextUpload } from "../uploader.js";
-import { hasOwnVoice } from "../voice.js";
+import { hasOwnVoice } from "../audio/voice.js";
+import { worthKeeping } from "../line/outbox.js";
+import { nextUpload } from "../line/uploader.js";
+import { nameOf } from "../state/conversations.js";
+import { stateOf } from "../state/prompts.js";
 import { element, setIcon } from "./dom.js";
 import { ask } from "./notices.js";
 
 /** @import {App} from "../app.js" */
-/** @import {Turn} from "../model.js" */
-/** @import {Item} from "../outbox.js" */
-/** @import {Message} from "../protocol.js" */
+/** @import {Turn} from "../state/model.js" */
+/** @import {Item} from "../line/outbox.js" */
+/** @import {Message} from "../line/protocol.js" */
 /** @import {Card} from "./card.js" */
 /** @import {Shown} from "./files.js" */
 /**

@@ -1,9 +1,9 @@
 // The settings sheet, the mute button, and signing out.
 
-import { request } from "../api.js";
-import { disablePush, enablePush, pushState, refreshPush } from "../push.js";
-import { settings, updateSettings } from "../settings.js";
-import { forgetAll } from "../storage.js";
+import { request } from "../line/api.js";
+import { disablePush, enablePush, pushState, refreshPush } from "../line/push.js";
+import { settings, updateSettings } from "../state/settings.js";
+import { forgetAll } from "../state/storage.js";
 import { byId, dialog, field, setIcon } from "./dom.js";
 import { ask } from "./notices.js";
 

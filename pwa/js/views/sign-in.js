@@ -1,9 +1,9 @@
-import { request, whoAmI } from "../api.js";
-import { disablePush } from "../push.js";
-import { copies, delay, forgetAll, perDevice } from "../storage.js";
+import { request, whoAmI } from "../line/api.js";
+import { disablePush } from "../line/push.js";
+import { copies, delay, forgetAll, perDevice } from "../state/storage.js";
 import { byId, field, onSubmit } from "./dom.js";
 
-/** @import {Me} from "../protocol.js" */
+/** @import {Me} from "../line/protocol.js" */
 
 // Every token is at least this long, and every code is shorter.
 const TOKEN_LENGTH = 16;

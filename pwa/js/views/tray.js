@@ -5,7 +5,7 @@ import { isPicture, picture } from "./files.js";
 import { clearNotices } from "./notices.js";
 
 /** @import {App} from "../app.js" */
-/** @import {Attached} from "../outbox.js" */
+/** @import {Attached} from "../line/outbox.js" */
 
 /** @param {App} app */
 export function trayView(app) {

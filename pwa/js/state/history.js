@@ -1,11 +1,11 @@
 // Keeps the open conversation's thread in step with the server, and a copy for opening offline.
 
-import { historyPage, pathOf, request } from "./api.js";
-import { backoff } from "./client.js";
-import { unfinished } from "./heard.js";
+import { unfinished } from "../audio/heard.js";
+import { backoff } from "../client.js";
+import { historyPage, pathOf, request } from "../line/api.js";
 import { copies, delay, perDevice } from "./storage.js";
 
-/** @import {App} from "./app.js" */
+/** @import {App} from "../app.js" */
 
 const COPIED_MESSAGES = 50;
 

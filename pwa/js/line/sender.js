@@ -1,11 +1,11 @@
 // Sends the outbox in order, one item at a time, until the server accepts or refuses each.
 
-import { backoff } from "./client.js";
-import { settings } from "./settings.js";
-import { perDevice } from "./storage.js";
+import { backoff } from "../client.js";
+import { settings } from "../state/settings.js";
+import { perDevice } from "../state/storage.js";
 import { Uploader } from "./uploader.js";
 
-/** @import {Client} from "./client.js" */
+/** @import {Client} from "../client.js" */
 /** @import {Item, Outbox} from "./outbox.js" */
 /** @import {Frame, Heard, Limits, Refusal} from "./protocol.js" */
 

@@ -1,7 +1,7 @@
 // Each conversation's messages and the turns still open, built from frames and history. No DOM access.
 
-/** @import {Frame, HistoryPage, InTurn, Message, OpenTurn, Prompt} from "./protocol.js" */
-/** @import {Attached} from "./outbox.js" */
+/** @import {Frame, HistoryPage, InTurn, Message, OpenTurn, Prompt} from "../line/protocol.js" */
+/** @import {Attached} from "../line/outbox.js" */
 /**
  * @typedef {OpenTurn & {said?: string, files?: Attached[], ours?: boolean, note?: string,
  *   held?: boolean, unconfirmed?: boolean}} Turn

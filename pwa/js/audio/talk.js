@@ -1,10 +1,10 @@
 // One utterance at a time, from the microphone into the outbox.
 
+import { worthKeeping } from "../line/outbox.js";
 import { encoder } from "./encoder.js";
-import { worthKeeping } from "./outbox.js";
 import { CHUNKS_A_SECOND, record } from "./recorder.js";
 
-/** @import {Attached, Bytes, Item, Outbox} from "./outbox.js" */
+/** @import {Attached, Bytes, Item, Outbox} from "../line/outbox.js" */
 /**
  * @typedef {{onChange(): void, onFailure(text: string): void, onKept(item: Item): void,
  *   files(conversation: string): Attached[]}} Events

@@ -1,6 +1,6 @@
 // What was said or typed and is not yet accepted: in memory, and mirrored to IndexedDB.
 
-import { newId, result, transact } from "./storage.js";
+import { newId, result, transact } from "../state/storage.js";
 
 /**
  * @typedef {object} Item

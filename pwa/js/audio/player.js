@@ -1,11 +1,11 @@
 // Speaks messages in order, sentence by sentence, through one audio element.
 
+import { settings } from "../state/settings.js";
+import { delay } from "../state/storage.js";
 import { ALL, claimSpeaker, markHeard } from "./heard.js";
-import { settings } from "./settings.js";
-import { delay } from "./storage.js";
 import { hasOwnVoice, playAudio, primeOwnVoice, speakText } from "./voice.js";
 
-/** @import {Heard, Message, Prompt, Segment} from "./protocol.js" */
+/** @import {Heard, Message, Prompt, Segment} from "../line/protocol.js" */
 /**
  * @typedef {object} Track
  * @property {string} id The message's id.

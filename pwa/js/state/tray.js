@@ -1,12 +1,12 @@
 // The files that will go with each conversation's next input.
 
+import { tooLarge } from "../line/uploader.js";
 import { scaledDown } from "./photo.js";
 import { newId, perDevice } from "./storage.js";
-import { tooLarge } from "./uploader.js";
 
-/** @import {App} from "./app.js" */
-/** @import {Attached, Item} from "./outbox.js" */
-/** @import {Frame} from "./protocol.js" */
+/** @import {App} from "../app.js" */
+/** @import {Attached, Item} from "../line/outbox.js" */
+/** @import {Frame} from "../line/protocol.js" */
 
 export class Tray {
   /** Resolves once all that was picked so far is in the tray, or refused. */

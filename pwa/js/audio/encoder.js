@@ -2,7 +2,7 @@
 
 import { SAMPLE_RATE } from "./recorder.js";
 
-/** @import {Bytes} from "./outbox.js" */
+/** @import {Bytes} from "../line/outbox.js" */
 /** @typedef {{format: object, write(samples: Bytes): void, end(): Promise<void>}} Encoding */
 
 const SHAPE = { sampleRate: SAMPLE_RATE, numberOfChannels: 1 };

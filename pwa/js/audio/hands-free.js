@@ -1,9 +1,9 @@
 // Listens whenever it is the user's turn. The server finds the end of what they say.
 
-import { settings } from "./settings.js";
+import { settings } from "../state/settings.js";
 
-/** @import {App} from "./app.js" */
-/** @import {Item} from "./outbox.js" */
+/** @import {App} from "../app.js" */
+/** @import {Item} from "../line/outbox.js" */
 
 // In seconds.
 const RENEW_AFTER = 45;

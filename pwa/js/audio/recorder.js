@@ -1,6 +1,6 @@
 // The microphone as a stream of pcm16 chunks. It is held only while recording.
 
-/** @import {Bytes} from "./outbox.js" */
+/** @import {Bytes} from "../line/outbox.js" */
 
 export const SAMPLE_RATE = 16_000;
 export const CHUNKS_A_SECOND = 10;
@@ -21,7 +21,7 @@ let busy = false;
 async function loadContext() {
   const context = new AudioContext();
   try {
-    await context.audioWorklet.addModule("/js/capture-worklet.js");
+    await context.audioWorklet.addModule("/js/audio/capture-worklet.js");
     return context;
   } catch (error) {
     context.close();

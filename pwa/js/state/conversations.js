@@ -1,11 +1,11 @@
 // The list of conversations with their unread counts, and which one this tab shows.
 
-import { pathOf, request } from "./api.js";
-import { backoff } from "./client.js";
+import { backoff } from "../client.js";
+import { pathOf, request } from "../line/api.js";
 import { copies, delay, perDevice, perTab } from "./storage.js";
 
-/** @import {App} from "./app.js" */
-/** @import {Conversation} from "./protocol.js" */
+/** @import {App} from "../app.js" */
+/** @import {Conversation} from "../line/protocol.js" */
 
 const LIST = "#list";
 

@@ -1,9 +1,9 @@
 // The agent's approvals and questions: which are open, and answering them.
 
-import { historyPage, request } from "./api.js";
+import { historyPage, request } from "../line/api.js";
 
-/** @import {App} from "./app.js" */
-/** @import {Conversation, Prompt} from "./protocol.js" */
+/** @import {App} from "../app.js" */
+/** @import {Conversation, Prompt} from "../line/protocol.js" */
 /** @typedef {{option: string} | {options: string[]} | {text: string}} Answer */
 
 const DAY = 24 * 3600;

@@ -1,8 +1,8 @@
 // Uploads an input's files, in order, so that the input can name them.
 
+import { backoff } from "../client.js";
+import { delay, newId } from "../state/storage.js";
 import { upload } from "./api.js";
-import { backoff } from "./client.js";
-import { delay, newId } from "./storage.js";
 
 /** @import {Attached, Item, Outbox} from "./outbox.js" */
 

@@ -1,6 +1,6 @@
 // Says one sentence: the server's audio through one reused element, or the browser's own voice.
 
-import { settings } from "./settings.js";
+import { settings } from "../state/settings.js";
 
 /**
  * @typedef {{onStart(): void, onProgress(): void, onEnd(outcome: string): void}} Events

@@ -2,8 +2,8 @@
 
 import { ASIDE } from "./player.js";
 
-/** @import {App} from "./app.js" */
-/** @import {Frame} from "./protocol.js" */
+/** @import {App} from "../app.js" */
+/** @import {Frame} from "../line/protocol.js" */
 
 export class Outage {
   #app;

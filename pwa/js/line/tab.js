@@ -1,8 +1,8 @@
 // Gives each tab a session that no other open tab uses.
 
-import { perDevice, perTab } from "./storage.js";
+import { perDevice, perTab } from "../state/storage.js";
 
-/** @import {Session} from "./client.js" */
+/** @import {Session} from "../client.js" */
 
 /** Takes a lock for the life of the page, if it is free. @param {number} slot */
 const hold = (slot) =>

@@ -1,6 +1,6 @@
 // How much of each message this device has played, and which tab may play. Shared by all tabs.
 
-import { newId, result, transact } from "./storage.js";
+import { newId, result, transact } from "../state/storage.js";
 
 /** @typedef {{heard: number, at: number}} Progress `heard` counts sentences. */
 
