@@ -2,7 +2,9 @@
 
 import asyncio
 import io
+import json
 import os
+import re
 import subprocess
 import sys
 import tarfile
@@ -10,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import process
+from tests.support import process, surface
 from tests.support.process import ServerProcess
 from tests.support.working_agent import approval
 from tests.turns.test_deleting import everything_stored, goes
@@ -125,3 +127,26 @@ async def test_the_released_client_can_hear_and_settle_a_prompt(release, serve, 
             client.kill()
     assert client.returncode == 0
     assert output.decode().splitlines()[-2:] == ["You chose Allow once.", "4"]
+
+
+def test_every_released_name_argument_setting_and_route_stays(release):
+    command = [sys.executable, "-P", surface.__file__]
+    then, now = json.loads(subprocess.check_output(command, env=release)), surface.surface()
+    for kind in ("settings", "routes"):
+        assert set(then[kind]) - set(now[kind]) == set()
+    offered = {name: shape for name, shape in then["names"].items() if shape["own"]}
+    assert "client.Client.send_text" in offered
+    assert offered.keys() - now["names"].keys() == set()
+    for name, old in offered.items():
+        new = now["names"][name]
+        assert set(old["all"]) <= set(new["all"]), name
+        assert set(new["required"]) <= set(old["required"]), name
+        assert new["positional"][: len(old["positional"])] == old["positional"], name
+
+
+def test_the_page_lists_the_public_modules_with_names_that_exist():
+    page = (Path(__file__).parents[1] / "docs" / "public-surface.md").read_text()
+    rows = dict(re.findall(r"^\| `stayline\.([\w.]+)` \|([^|]+)\|", page, re.MULTILINE))
+    assert tuple(rows) == surface.MODULES
+    listed = {f"{path}.{name}" for path in rows for name in re.findall(r"`(\w+)`", rows[path])}
+    assert listed - surface.surface()["names"].keys() == set()

@@ -103,7 +103,8 @@ async def test_opus_holds_all_of_the_speech_in_at_most_40_kilobits_a_second(open
     encoded = await phone.page.evaluate(
         """async (samples) => {
           const bytes = [];
-          const encoding = (await import("/js/audio/encoder.js")).encoder((some) => bytes.push(...some));
+          const { encoder } = await import("/js/audio/encoder.js");
+          const encoding = encoder((some) => bytes.push(...some));
           for (let at = 0; at < samples.length; at += 1600) {
             encoding.write(new Uint8Array(Int16Array.from(samples.slice(at, at + 1600)).buffer));
           }

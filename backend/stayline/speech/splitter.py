@@ -1,5 +1,6 @@
 """The released path of `stayline.speech.text.splitter`."""
 
+from stayline.speech.text.sentences import SEGMENT_LIMIT
 from stayline.speech.text.splitter import (
     MessageEnd,
     ReplySplitter,
@@ -9,4 +10,12 @@ from stayline.speech.text.splitter import (
     spoken_segments,
 )
 
-__all__ = ["MessageEnd", "ReplySplitter", "Sentence", "Shown", "split_reply", "spoken_segments"]
+__all__ = [
+    "SEGMENT_LIMIT",
+    "MessageEnd",
+    "ReplySplitter",
+    "Sentence",
+    "Shown",
+    "split_reply",
+    "spoken_segments",
+]

@@ -48,8 +48,8 @@ class RedisStore(Store):
         primary = self._primary = Primary(self.client.connection_pool)
         copies = Replicas(replicas)
         self._wakeups = Wakeups(primary, copies, channel, self._server, self._notify)
-        self._writer = Batcher(primary.wire(), copies, header, self._after_writing)
-        self._reader = Batcher(primary.wire(), copies, header, None)
+        self._writer = Batcher(primary.connection(), copies, header, self._after_writing)
+        self._reader = Batcher(primary.connection(), copies, header, None)
         self.write, self._read = self._writer.call, self._reader.call
         handover = self._handover = Handover(self._writer, self._server)
         self._wakeups.handlers = {

@@ -15,12 +15,12 @@ _LOOK_EVERY_SECONDS = 1
 _LOOK_SECONDS = 2
 
 
-class Wire:
+class PrimaryConnection:
     """One connection, for one task at a time. WAIT speaks only of its own connection's writes,
     so this never changes within a `use`, as a pool's would."""
 
     def __init__(self, pool: ConnectionPool) -> None:
-        self._connection = pool.make_connection()  # type: ignore[no-untyped-call,unused-ignore]
+        self._socket = pool.make_connection()  # type: ignore[no-untyped-call,unused-ignore]
         # Names the Redis process at the other end. None while there is none.
         self.run_id: bytes | None = None
         self._leaving = False
@@ -34,7 +34,7 @@ class Wire:
                 if self._leaving:
                     await self.close()
                 if self.run_id is None:
-                    await self._connection.connect()
+                    await self._socket.connect()
                     found = re.search(rb"run_id:(\w+)", await self.call("INFO", "server"))
                     self.run_id = found[1] if found else b""
                 yield
@@ -49,14 +49,14 @@ class Wire:
         return await self.reply()
 
     async def send(self, *commands: tuple[Any, ...]) -> None:
-        await self._connection.send_packed_command(self._connection.pack_commands(commands))
+        await self._socket.send_packed_command(self._socket.pack_commands(commands))
 
     async def reply(self) -> Any:
-        return await self._connection.read_response()
+        return await self._socket.read_response()
 
     async def message(self) -> Any:
         """Waits for as long as it takes, which redis-py's `listen` does only in later versions."""
-        while (found := await self._connection.read_response(timeout=12 * TIMEOUT_SECONDS)) is None:
+        while (found := await self._socket.read_response(timeout=12 * TIMEOUT_SECONDS)) is None:
             pass
         return found
 
@@ -68,7 +68,7 @@ class Wire:
 
     async def close(self) -> None:
         self.run_id, self._leaving = None, False
-        await self._connection.disconnect(nowait=True)
+        await self._socket.disconnect(nowait=True)
 
 
 class Primary:
@@ -77,12 +77,12 @@ class Primary:
 
     def __init__(self, pool: ConnectionPool) -> None:
         self._pool = pool
-        self._wires: list[Wire] = []
+        self._connections: list[PrimaryConnection] = []
         self._follower: asyncio.Task[None] | None = None
 
-    def wire(self) -> Wire:
-        self._wires.append(wire := Wire(self._pool))
-        return wire
+    def connection(self) -> PrimaryConnection:
+        self._connections.append(connection := PrimaryConnection(self._pool))
+        return connection
 
     def follow(self) -> None:
         self._follower = asyncio.create_task(self._follow())
@@ -90,21 +90,21 @@ class Primary:
     async def close(self) -> None:
         if self._follower:
             await stop(self._follower)
-        for wire in self._wires:
-            await wire.close()
+        for connection in self._connections:
+            await connection.close()
 
     async def _follow(self) -> None:
-        scout, known = Wire(self._pool), None
+        scout, known = PrimaryConnection(self._pool), None
         while True:
             await asyncio.sleep(_LOOK_EVERY_SECONDS)
             with suppress(RedisError, OSError):
                 async with asyncio.timeout(_LOOK_SECONDS), scout.use():
                     found = scout.run_id
                 await scout.close()
-                for wire in self._wires:
+                for connection in self._connections:
                     # One that is still connecting may be waiting for the earlier primary.
-                    if (wire.run_id or known or found) != found:
-                        wire.leave()
+                    if (connection.run_id or known or found) != found:
+                        connection.leave()
                 known = found
 
 

@@ -1,7 +1,7 @@
 """--store-replicas: nothing that Redis says is acted on until that many replicas have it too."""
 
 from stayline.store.model import StoreUnavailable
-from stayline.store.redis.primary import Wire
+from stayline.store.redis.primary import PrimaryConnection
 
 # Less than a connection's own timeout.
 _WAIT_MILLISECONDS = 2000
@@ -13,21 +13,21 @@ class Replicas:
         self.wanted = wanted
         self._missing = False
 
-    async def expect(self, wire: Wire) -> None:
+    async def expect(self, connection: PrimaryConnection) -> None:
         """While some are known to be missing, refuse before anything is written."""
         if self._missing:
-            await self.confirm(wire)
+            await self.confirm(connection)
 
-    async def confirm(self, wire: Wire) -> None:
+    async def confirm(self, connection: PrimaryConnection) -> None:
         """Wait until they have all that the primary holds now, whoever wrote it."""
         if not self.wanted:
             return
         patience = _RECHECK_MILLISECONDS if self._missing else _WAIT_MILLISECONDS
         # WAIT covers what precedes this connection's last write, and a read or a repeated step
         # has made none. PUBLISH is replicated like one, and costs the disk nothing.
-        await wire.send(("PUBLISH", "stayline:fence", ""), ("WAIT", self.wanted, patience))
-        await wire.reply()
-        confirmed = await wire.reply()
+        await connection.send(("PUBLISH", "stayline:fence", ""), ("WAIT", self.wanted, patience))
+        await connection.reply()
+        confirmed = await connection.reply()
         self._missing = confirmed < self.wanted
         if self._missing:
             raise StoreUnavailable(

@@ -10,7 +10,7 @@ from typing import Any
 from redis.exceptions import NoScriptError, ReadOnlyError, RedisError, ResponseError
 
 from stayline.store.model import StoreUnavailable
-from stayline.store.redis.primary import Wire
+from stayline.store.redis.primary import PrimaryConnection
 from stayline.store.redis.replicas import Replicas
 
 _PARTS = (
@@ -50,7 +50,7 @@ class Batcher:
 
     def __init__(
         self,
-        wire: Wire,
+        connection: PrimaryConnection,
         replicas: Replicas,
         header: Callable[[int], Sequence[Value]],
         after_writing: Callable[[int, int, int, int], Awaitable[None]] | None,
@@ -58,7 +58,7 @@ class Batcher:
         """`header` gives the arguments that precede a batch of that number. Without
         `after_writing`, which is given that number and all that lua/batch.lua returns but the
         replies, it only reads."""
-        self._wire = wire
+        self._connection = connection
         self._replicas = replicas
         self._header = header
         self._after_writing = after_writing
@@ -133,14 +133,14 @@ class Batcher:
         return list(replies)
 
     async def _run(self, arguments: list[Value]) -> Any:
-        wire = self._wire
-        async with wire.use():
-            await self._replicas.expect(wire)
+        connection = self._connection
+        async with connection.use():
+            await self._replicas.expect(connection)
             try:
-                reply = await wire.call("EVALSHA", _DIGEST, 0, *arguments)
+                reply = await connection.call("EVALSHA", _DIGEST, 0, *arguments)
             except NoScriptError:
-                reply = await wire.call("EVAL", SOURCE, 0, *arguments)
-            await self._replicas.confirm(wire)
+                reply = await connection.call("EVAL", SOURCE, 0, *arguments)
+            await self._replicas.confirm(connection)
         return reply
 
 

@@ -58,10 +58,10 @@ class Wakeups:
         server: str,
         notify: Callable[[Notice], None],
     ) -> None:
-        self._wire = primary.wire()
+        self._connection = primary.connection()
         self._replicas = replicas
         # A subscribed connection cannot WAIT.
-        self._asking = primary.wire()
+        self._asking = primary.connection()
         self._channel = channel
         self._server = server
         self._notify = notify
@@ -113,18 +113,18 @@ class Wakeups:
             await asyncio.sleep(_RESUBSCRIBE_SECONDS)
 
     async def _subscribe(self, first: bool) -> None:
-        wire = self._wire
-        async with wire.use():
+        connection = self._connection
+        async with connection.use():
             # A notice that came between these two would show as a gap.
-            await wire.send(("HGET", META, "notices"), ("SUBSCRIBE", self._channel))
-            newest = int(await wire.reply() or 0)
-            await wire.reply()
+            await connection.send(("HGET", META, "notices"), ("SUBSCRIBE", self._channel))
+            newest = int(await connection.reply() or 0)
+            await connection.reply()
             safe = await self._replicated(newest)
             self._advance(newest)
             if not first:
                 self._notify(NoticesLost())
             while True:
-                number, notices = msgpack.decode((await wire.message())[2])
+                number, notices = msgpack.decode((await connection.message())[2])
                 if number > safe:
                     safe = await self._replicated(number)
                 self._receive(number, notices)
@@ -135,7 +135,7 @@ class Wakeups:
         if not self._replicas.wanted:
             return number
         async with self._asking.use():
-            if self._asking.run_id != self._wire.run_id:
+            if self._asking.run_id != self._connection.run_id:
                 raise ConnectionError("The primary has changed.")
             newest = int(await self._asking.call("HGET", META, "notices") or 0)
             await self._replicas.confirm(self._asking)

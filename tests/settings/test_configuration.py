@@ -173,7 +173,7 @@ def test_a_fault_in_the_file_is_named_with_its_line(tmp_path, content, cause):
 
 
 def test_the_settings_page_names_every_flag_and_its_examples_load(tmp_path):
-    docs = Path(__file__).parents[1] / "docs"
+    docs = Path(__file__).parents[2] / "docs"
     page = (docs / "settings.md").read_text() + (docs / "protocol.md").read_text()
     assert [option.flag for option in OPTIONS.values() if f"`{option.flag}`" not in page] == []
     for file in docs.glob("*.md"):

@@ -9,7 +9,7 @@ import weakref
 import pytest
 
 from stayline.speech.voices import piper as piper_voice
-from tests.speech.test_listener import SECOND, Upload, spoken
+from tests.speech.hearing.test_listener import SECOND, Upload, spoken
 
 # In a process of its own, where no other test's threads allocate.
 MEASURE = """

@@ -11,7 +11,7 @@ from stayline.settings.fields import Settings
 from stayline.web.schema import protocol_schema
 from tests.support.audio import pcm16, say
 
-PAGE = (Path(__file__).parents[1] / "docs" / "protocol.md").read_text()
+PAGE = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text()
 # The page gives these once, for all queued events.
 COMMON = {"message_id", "seq", "conversation", "ts", "turn_id?"}
 
