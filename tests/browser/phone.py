@@ -116,7 +116,10 @@ class Tab:
 
     async def choose(self, name):
         """Press a card's button, which takes no tap until it has been still for a moment."""
-        await expect(self.page.get_by_role("button", name=name, exact=True)).to_be_enabled()
+        button = self.page.get_by_role("button", name=name, exact=True)
+        # Has the card look now: it may have moved since its timer last did.
+        await button.dispatch_event("pointerdown")
+        await expect(button).to_be_enabled()
         await self.press(name)
 
     async def attach(self, name, data, type="text/plain"):

@@ -66,7 +66,8 @@ async def test_the_app_opens_offline_with_its_history_and_keeps_only_its_own_fil
         }"""
     )
     assert f"{phone.network.url}/{WORKLET}" in kept
-    assert not [url for url in kept if "/api/" in url or "/audio/" in url]
+    paths = [url.removeprefix(phone.network.url) for url in kept]
+    assert not [path for path in paths if path.startswith(("/api/", "/audio/"))]
 
 
 async def test_an_update_waits_for_a_recording_and_loses_neither_it_nor_the_draft(
